@@ -1,0 +1,1 @@
+"""The domain: policy, models and services. It knows nothing of RADIUS packets."""

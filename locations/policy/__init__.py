@@ -1,0 +1,1 @@
+"""The policy as pure functions: no Django, socket or clock. `decide.decide` is the entry point."""

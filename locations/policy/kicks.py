@@ -1,0 +1,48 @@
+"""Which visits a gateway should drop."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from locations.policy import balances
+from locations.policy.messages import Kick
+from locations.policy.site import Site
+from locations.policy.state import Balance, SessionState
+from locations.policy.vocabulary import DisconnectCause
+
+
+def line_id(visit: SessionState) -> str:
+    """The Acct-Session-Id of the visit's access session, or nothing if the gateway never gave it."""
+    return visit.session_id if visit.is_access else visit.access_id
+
+
+def open_visits(sessions: Iterable[SessionState], now: datetime, location_id: int | None = None) -> list[SessionState]:
+    return [s for s in sessions if s.parent_id is None and location_id in (None, s.location_id) and s.is_open(now)]
+
+
+def kick(visits: Iterable[SessionState], cause: DisconnectCause, site: Site) -> tuple[Kick, ...]:
+    """Those of `visits` that can be dropped: their gateway takes Disconnects, and their id is known."""
+    return tuple(
+        Kick(visit, cause)
+        for visit in visits
+        if (client := site.clients.get(visit.gateway_id)) and client.disconnect_port and line_id(visit)
+    )
+
+
+def emptied(sessions: Iterable[SessionState], balance: Balance, site: Site, now: datetime) -> tuple[Kick, ...]:
+    """The visits that live on something which `balance` no longer has."""
+    has_time = balances.has_time(balance)
+    if has_time and balances.has_volume(balance):
+        return ()
+    visits = [v for v in open_visits(sessions, now, balance.location_id) if not (has_time and v.throttled)]
+    return kick(visits, DisconnectCause.EMPTIED, site)
+
+
+def due_full_speed(sessions: Iterable[SessionState], balance: Balance, site: Site, now: datetime) -> tuple[Kick, ...]:
+    """The throttled visits whose next login would get full speed."""
+    place = site.places.get(balance.location_id)
+    if place is None or site.is_capped(place.id, now):
+        return ()
+    running = balances.running_until(balance, place, now) is not None
+    if running and not (balances.has_time(balance) and balances.has_volume(balance)):
+        return ()
+    return kick([v for v in open_visits(sessions, now, place.id) if v.throttled], DisconnectCause.FULL_SPEED, site)

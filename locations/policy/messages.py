@@ -1,0 +1,100 @@
+"""What goes into a decision and what comes out, whatever the gateway's dialect."""
+
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from locations.policy.rules import Sighting
+from locations.policy.site import Client, Place
+from locations.policy.state import Balance, SessionKey, SessionState
+from locations.policy.vocabulary import ACCEPTS, DisconnectCause, Kind, Outcome, Reason
+
+_ACCESS_KINDS = frozenset({Kind.LOGIN, Kind.QUOTA})
+
+
+class Request(Struct, frozen=True, gc=False):
+    """One packet. Counters are cumulative, and an absent one is 0."""
+
+    kind: Kind
+    client: Client
+    source: str
+    mac: str  # empty if the packet names no device
+    user_name: str = ""  # what it named instead
+    nas: str = ""
+    session_id: str = ""
+    access_id: str = ""  # Acct-Multi-Session-Id
+    ip: str = ""
+    sightings: tuple[Sighting, ...] = ()
+    class_codes: tuple[str, ...] = ()
+    password_ok: bool = True
+    from_service: bool = False
+    fair_use: bool = False  # it names the fair-use service
+    # The gateway has no service sessions: a login gets a grant, and the server's clock is the time counter.
+    single_session: bool = False
+    quota_time: int = 0
+    quota_volume: int = 0
+    acct_time: int = 0
+    acct_volume: int = 0
+    remainders: Mapping[str, int] | None = None
+
+    @property
+    def is_access_request(self) -> bool:
+        return self.kind in _ACCESS_KINDS
+
+    @property
+    def has_usage(self) -> bool:
+        return bool(self.quota_time or self.quota_volume or self.acct_time or self.acct_volume or self.remainders)
+
+    @property
+    def key(self) -> SessionKey:
+        return self.session_id, self.mac, self.client.id, self.nas
+
+
+class Grant(Struct, frozen=True, gc=False):
+    seconds: int
+    volume: int | None = None  # bytes; None if unlimited, under fair use, or in a login that only names a service
+    lists: Mapping[str, int] | None = None
+
+
+class Usage(Struct, frozen=True, gc=False):
+    """What a packet added to its visit, and how much of that left the balance."""
+
+    time: int = 0
+    volume: int = 0
+    charged_time: int = 0
+    charged_volume: int = 0
+    throttled: bool = False
+    reason: Reason = Reason.NOTHING_NEW
+
+
+NO_USAGE = Usage()
+
+
+class Decision(Struct, frozen=True, gc=False):
+    outcome: Outcome
+    reason: Reason
+    place: Place | None = None
+    located_by: Sighting | str = ""
+    throttled: bool = False
+    grant: Grant | None = None
+    usage: Usage = NO_USAGE
+
+    @property
+    def accepted(self) -> bool:
+        return self.outcome in ACCEPTS
+
+
+class Kick(Struct, frozen=True, gc=False):
+    """A visit whose line the gateway should drop."""
+
+    visit: SessionState
+    cause: DisconnectCause
+
+
+class Result(Struct, frozen=True, gc=False):
+    """A decision, and the state that must be stored before it is sent."""
+
+    decision: Decision
+    balance: Balance | None = None
+    sessions: tuple[SessionState, ...] = ()
+    kicks: tuple[Kick, ...] = ()

@@ -1,0 +1,72 @@
+"""What one report adds to its visit, and whether that leaves the balance."""
+
+from datetime import datetime, timedelta
+
+from msgspec.structs import replace
+
+from locations.policy import balances, meters
+from locations.policy.messages import NO_USAGE, Request, Usage
+from locations.policy.state import Balance, SessionState
+from locations.policy.units import MAX_DURATION
+from locations.policy.visits import Visits
+from locations.policy.vocabulary import Kind, Reason
+
+
+def is_throttled(request: Request, session: SessionState) -> bool:
+    """Whether the packet speaks for a fair-use service."""
+    return request.fair_use if request.from_service else session.throttled
+
+
+def meter(visits: Visits, session: SessionState) -> tuple[SessionState, int, int]:
+    """Raise the session's meters. Return it, and the time and volume that its visit gained."""
+    request = visits.request
+    quota_time = request.quota_time
+    if request.kind is Kind.QUOTA:
+        if request.single_session:
+            quota_time = 0 if session.has_ended else max(int((visits.now - session.opened_at).total_seconds()), 0)
+        elif not request.has_usage:
+            session = meters.restart_quota_counters(session)
+    elif request.kind is Kind.INTERIM and 0 < session.acct_time < request.acct_time:
+        # The widest gap, since gateways also send extra updates in between.
+        gap = min(request.acct_time - session.acct_time, MAX_DURATION)
+        session = replace(session, interim_seconds=max(session.interim_seconds, gap))
+    session = meters.raise_meters(session, quota_time, request.quota_volume, request.acct_time, request.acct_volume)
+    session, time, volume = meters.count(session)
+    if access := visits.parent(session):
+        counted, time, volume = meters.count(meters.add_service_usage(access, time, volume))
+        if counted != access:
+            visits.put(counted)
+    return session, time, volume
+
+
+def waiver(
+    request: Request, known: SessionState | None, balance: Balance, running: bool, now: datetime
+) -> Reason | None:
+    """Why this report of a known subscriber is not deducted, if it is not."""
+    if not running or (known is not None and known.cycle != balance.cycle):
+        return Reason.EARLIER_CYCLE
+    if known is None and balance.imported_at is not None:
+        began = now - timedelta(seconds=max(request.quota_time, request.acct_time))
+        # An SG-1 re-authorises with no time counter, but a session begun since the import would be known.
+        if began < balance.imported_at or (request.single_session and request.kind is Kind.QUOTA):
+            return Reason.STARTING_POINT
+    return None
+
+
+def charge(
+    balance: Balance, time: int, volume: int, throttled: bool, waived: Reason | None, now: datetime
+) -> tuple[Balance, Usage]:
+    if not (time or volume):
+        return balance, NO_USAGE
+    if waived:
+        return balance, Usage(time, volume, 0, 0, throttled, waived)
+    balance, charged_time, charged_volume = balances.deduct(balance, time, 0 if throttled else volume, now)
+    reason = Reason.THROTTLED_USE if throttled and volume else Reason.CHARGED
+    return balance, Usage(time, volume, charged_time, charged_volume, throttled, reason)
+
+
+def remember_cycle(visits: Visits, session: SessionState, cycle: int, reported: bool) -> SessionState:
+    """Note the cycle in force once the packet is handled: 0 if none is running."""
+    if reported and (access := visits.parent(session)) and access.cycle != cycle:
+        visits.put(replace(access, cycle=cycle))
+    return replace(session, cycle=cycle) if reported or visits.known is None else session
