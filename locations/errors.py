@@ -1,0 +1,13 @@
+"""Failures that are the user's to mend, in words for the user."""
+
+
+class Refused(Exception):
+    """The input or action was refused and nothing was changed. The message names the cause."""
+
+
+def describe_database_error(error: Exception) -> str:
+    """One line: drivers add the statement, which may be long and hold gateways' text."""
+    line = str(error).strip().partition("\n")[0] or type(error).__name__
+    if "no such table" in line or (line.startswith("relation") and "does not exist" in line):
+        return f"{line}. Run `macportal migrate` first."
+    return line

@@ -1,0 +1,35 @@
+from locations.models.audit import AuditRecord
+from locations.models.decision import DecisionLog, UnknownKey
+from locations.models.disconnect import Disconnect
+from locations.models.gateway import Gateway, GatewayRestart, GatewayStatus
+from locations.models.location import Location, LocationKey
+from locations.models.package import Package
+from locations.models.session import PrunedSession, Session
+from locations.models.subscriber import BlockedMac, Subscriber
+from locations.models.telemetry import Counter, Heartbeat, SweepRun, Tally
+from locations.models.usage import CapUsage, LocationUsage
+from locations.models.versioned import SiteVersion
+
+__all__ = [
+    "AuditRecord",
+    "BlockedMac",
+    "CapUsage",
+    "Counter",
+    "DecisionLog",
+    "Disconnect",
+    "Gateway",
+    "GatewayRestart",
+    "GatewayStatus",
+    "Heartbeat",
+    "Location",
+    "LocationKey",
+    "LocationUsage",
+    "Package",
+    "PrunedSession",
+    "Session",
+    "SiteVersion",
+    "Subscriber",
+    "SweepRun",
+    "Tally",
+    "UnknownKey",
+]

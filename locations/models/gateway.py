@@ -1,0 +1,182 @@
+import ipaddress
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
+from simple_history.models import HistoricalRecords
+
+from locations import dialects
+from locations.models.fields import check_plain_text
+from locations.models.location import Location
+from locations.models.versioned import SiteModel
+from locations.policy.rules import DEFAULT_RULES, parse_rules
+from locations.policy.site import Client
+
+SECRET_FIELDS = ("secret", "password")
+
+
+def _address(text: str) -> str:
+    try:
+        interface = ipaddress.ip_interface(text.strip())
+    except ValueError:
+        raise ValueError(f"{text!r} is not an IP address or a network like 192.0.2.0/24") from None
+    network = interface.network
+    if int(interface.ip) != int(network.network_address):
+        raise ValueError(f"{text!r} has host bits set: write {interface.ip} for one gateway, or {network}")
+    if isinstance(network, ipaddress.IPv6Network) and (mapped := network.network_address.ipv4_mapped):
+        network = ipaddress.IPv4Network((mapped, network.prefixlen - 96))
+    return str(network.network_address if network.num_addresses == 1 else network)
+
+
+def _rule_list(entries: object) -> list[dict[str, str]]:
+    return [
+        {"attribute": rule.attribute} | ({"pattern": rule.pattern} if rule.pattern else {})
+        for rule in parse_rules(entries or [])
+    ]
+
+
+def _one_of(choices: list[str]) -> Callable[[str], str]:
+    def check(value: str) -> str:
+        if value.strip().lower() not in choices:
+            raise ValueError(f"{value!r} is not one of {', '.join(choices)}")
+        return value.strip().lower()
+
+    return check
+
+
+class Gateway(SiteModel):
+    class Signature(models.TextChoices):
+        AUTO = "auto", "Required from the first signed request on"
+        REQUIRED = "required", "Required"
+        OPTIONAL = "optional", "Optional"
+
+    name = models.CharField(max_length=100, unique=True, validators=[check_plain_text])
+    address = models.CharField(
+        max_length=64, unique=True, help_text="An IPv4 or IPv6 address, or a network. The most specific one wins."
+    )
+    secret = models.CharField("shared secret", max_length=256, validators=[check_plain_text])
+    secret_env = models.CharField(max_length=100, blank=True, editable=False)
+    dialect = models.CharField(max_length=20, choices=dialects.dialect_choices, default="huawei")
+    vendor_id = models.PositiveIntegerField(
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1), MaxValueValidator(2**24 - 1)],
+        help_text="ADC SG-1 only: the vendor number in its RADIUS dictionary.",
+    )
+    signature = models.CharField(
+        max_length=10,
+        choices=Signature,
+        default=Signature.AUTO,
+        help_text="Whether Access-Requests must carry a Message-Authenticator.",
+    )
+    password = models.CharField(
+        max_length=128, blank=True, validators=[check_plain_text], help_text="If set, every login must give it."
+    )
+    location_rules = models.JSONField(
+        default=list, blank=True, help_text="Where in a login the location's code or key is. Tried in order."
+    )
+    default_location = models.ForeignKey(
+        Location,
+        null=True,
+        blank=True,
+        on_delete=models.PROTECT,
+        related_name="+",
+        help_text="For a login that no rule places.",
+    )
+    disconnect_port = models.PositiveIntegerField(
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1), MaxValueValidator(65535)],
+        help_text="Usually 3799. If empty, no Disconnect-Requests are sent.",
+    )
+    enabled = models.BooleanField(default=True, help_text="Packets from a disabled gateway are dropped.")
+    # Lets the change history show that a secret changed without holding it.
+    secrets_changed_at = models.DateTimeField(null=True, blank=True, editable=False)
+    history = HistoricalRecords(excluded_fields=list(SECRET_FIELDS))
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [
+            models.CheckConstraint(name="gateway_has_secret", condition=~Q(secret="")),
+            models.CheckConstraint(name="gateway_port_is_valid", condition=Q(disconnect_port__range=(1, 65535))),
+            models.CheckConstraint(
+                name="gateway_signature_is_known", condition=Q(signature__in=["auto", "required", "optional"])
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def normalisers(self) -> dict[str, Callable[[Any], Any]]:
+        return {
+            "address": _address,
+            "location_rules": _rule_list,
+            "dialect": _one_of(list(dialects.registered)),
+            "signature": _one_of(self.Signature.values),
+        }
+
+    def clean(self) -> None:
+        dialect = dialects.registered.get(self.dialect)
+        if dialect and dialect.needs_vendor_id and self.vendor_id is None:
+            cause = f"is required for the {dialect.label}: its vendor id is not public, so take it from its dictionary"
+            raise ValidationError({"vendor_id": cause})
+
+    @sensitive_variables()
+    def before_save(self) -> None:
+        stored = Gateway.objects.filter(pk=self.pk).values_list(*SECRET_FIELDS).first()
+        if stored != (self.secret, self.password):
+            self.secrets_changed_at = timezone.now()
+
+    def client(self, signed_since: datetime | None = None) -> Client:
+        locked_in = self.signature == self.Signature.AUTO and signed_since is not None
+        return Client(
+            id=self.pk,
+            name=self.name,
+            address=self.address,
+            secret=self.secret.encode(),
+            dialect=self.dialect,
+            vendor_id=self.vendor_id,
+            signature="required" if locked_in else str(self.signature),
+            password=self.password.encode(),
+            rules=parse_rules(self.location_rules or []) or DEFAULT_RULES,
+            default_location_id=self.default_location_id,
+            disconnect_port=self.disconnect_port,
+        )
+
+
+class GatewayStatus(models.Model):
+    """What the workers have seen of a gateway. Apart from `Gateway`, so that an edit cannot overwrite it."""
+
+    gateway = models.OneToOneField(Gateway, primary_key=True, on_delete=models.CASCADE, related_name="status")
+    signed_since = models.DateTimeField(null=True, blank=True)
+    heard_at = models.DateTimeField(null=True, blank=True)
+    first_grant_at = models.DateTimeField(null=True, blank=True)
+    last_grant_at = models.DateTimeField(null=True, blank=True)
+    last_empty_stop_at = models.DateTimeField("last Stop with time but no volume", null=True, blank=True)
+    last_volume_at = models.DateTimeField("last accounting with volume", null=True, blank=True)
+
+    class Meta:
+        verbose_name_plural = "gateway statuses"
+
+    def __str__(self) -> str:
+        return str(self.gateway)
+
+
+class GatewayRestart(models.Model):
+    """The last Accounting-On or -Off of one NAS-Identifier, after which its session ids may repeat."""
+
+    gateway = models.ForeignKey(Gateway, on_delete=models.CASCADE, related_name="restarts", db_index=False)
+    nas = models.TextField("NAS-Identifier", blank=True)
+    at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="one_restart_per_nas", fields=["gateway", "nas"])]
+
+    def __str__(self) -> str:
+        return f"{self.nas} at {self.at}"

@@ -1,0 +1,189 @@
+from collections.abc import Callable
+from difflib import get_close_matches
+from functools import cache, lru_cache
+from typing import Any
+from zoneinfo import available_timezones
+
+from django.core.validators import MinValueValidator
+from django.db import models
+from django.utils import timezone
+from simple_history.models import HistoricalRecords
+
+from locations.models.fields import BytesField, check_plain_text, total, zone_named
+from locations.models.package import Package
+from locations.models.usage import CapUsage, LocationUsage
+from locations.models.versioned import SiteModel
+from locations.policy import balances, cycles
+from locations.policy.hours import MAX_HOURS_TEXT, parse_hours
+from locations.policy.rules import fold
+from locations.policy.site import Cap, Place, Terms
+from locations.policy.units import MAX_COUNTER
+
+MAX_KEY = 253
+MAX_KEYS = 5000
+
+# Thousands of locations share a few spellings.
+_hours = lru_cache(maxsize=1024)(parse_hours)
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones() - {"localtime", "Factory"}}
+
+
+def _zone_name(name: str) -> str:
+    lower = name.strip().lower()
+    if lower and lower not in _zones():
+        close = [zone for key, zone in _zones().items() if key.endswith(f"/{lower}")]
+        close = close or get_close_matches(name, _zones().values(), n=1) or ["Europe/Berlin"]
+        raise ValueError(f"{name!r} is not a time zone: use a name like {close[0]}")
+    return _zones().get(lower, "")
+
+
+def _checked_hours(text: str) -> str:
+    parse_hours(text)
+    return " ".join(text.split())
+
+
+def _key_list(keys: object) -> list[str]:
+    if keys in (None, ""):
+        return []
+    if not isinstance(keys, list) or not all(isinstance(key, str) for key in keys):
+        raise ValueError('must be a list of texts, like ["VLAN_102"]')
+    if len(keys) > MAX_KEYS:
+        raise ValueError(f"a location has at most {MAX_KEYS} keys")
+    by_folded: dict[str, str] = {}
+    for key in map(str.strip, keys):
+        if not key or len(key) > MAX_KEY or not key.isprintable():
+            raise ValueError(f"{key[:40]!r} is not a key: it takes 1 to {MAX_KEY} printable characters")
+        by_folded.setdefault(fold(key), key)
+    return list(by_folded.values())
+
+
+class Location(SiteModel):
+    # 60 characters of any script still fit in the Class attribute.
+    code = models.CharField(
+        max_length=60, unique=True, validators=[check_plain_text], help_text="What gateways send for this site."
+    )
+    name = models.CharField(max_length=200, blank=True, validators=[check_plain_text])
+    package = models.ForeignKey(Package, on_delete=models.PROTECT, related_name="locations")
+    keys = models.JSONField(default=list, blank=True, help_text="Other values that gateways send for this site.")
+    time_zone = models.CharField(max_length=64, blank=True, help_text="Like Europe/Berlin. Empty is the server's zone.")
+    hours = models.CharField(
+        "opening hours",
+        max_length=MAX_HOURS_TEXT,
+        blank=True,
+        help_text="Like Mon-Fri 08:00-18:00, Sat 22:00-02:00. Empty is always open.",
+    )
+    enabled = models.BooleanField(default=True)
+    volume_cap: BytesField[int | str | None, int | None] = BytesField(
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1, "must be more than 0: leave it empty for no cap")],
+        help_text="Full-speed volume for all devices together, like 500 GB. Past it, new logins are throttled.",
+    )
+    cap_reset = models.CharField(
+        max_length=64, default="first-of-month", help_text="midnight, monday, first-of-month, or a duration like 30d."
+    )
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+    expired_through = models.DateTimeField(null=True, blank=True, editable=False)
+    history = HistoricalRecords(excluded_fields=["created_at", "expired_through"])
+
+    _cap_changed = _cap_period_changed = False
+    # Set by a caller that checks many locations at once: the code that owns each folded key.
+    key_owners: dict[str, str] | None = None
+
+    class Meta:
+        ordering = ["code"]
+        constraints = [
+            models.CheckConstraint(name="location_has_code", condition=~models.Q(code="")),
+            models.CheckConstraint(name="location_cap_is_positive", condition=models.Q(volume_cap__gt=0)),
+        ]
+
+    def __str__(self) -> str:
+        return self.name or self.code
+
+    def normalisers(self) -> dict[str, Callable[[Any], Any]]:
+        return {
+            "code": self._unclaimed_code,
+            "keys": lambda keys: self._unclaimed(_key_list(keys)),
+            "time_zone": _zone_name,
+            "hours": _checked_hours,
+            "cap_reset": lambda rule: cycles.format_reset(cycles.parse_reset(rule)),
+        }
+
+    def _unclaimed_code(self, code: str) -> str:
+        return self._unclaimed([code.strip()])[0] if code.isprintable() else code
+
+    def _unclaimed(self, keys: list[str]) -> list[str]:
+        owners = self.key_owners
+        if owners is None:
+            claims = LocationKey.objects.filter(folded__in=[*map(fold, keys)]).exclude(location_id=self.pk or 0)
+            owners = dict(claims.values_list("folded", "location__code"))
+        for key in keys:
+            if fold(key) in owners:
+                raise ValueError(f"{key!r} is already used by location {owners[fold(key)]!r}")
+        return keys
+
+    def folded_keys(self) -> set[str]:
+        return {fold(key) for key in (self.code, *self.keys)}
+
+    def before_save(self) -> None:
+        stored = Location.objects.select_related("package").filter(pk=self.pk).first() if self.pk else None
+        self._cap_changed = self._cap_period_changed = False
+        if stored is None:
+            return
+        self.expired_through = stored.expired_through
+        moved = stored.time_zone != self.time_zone
+        if moved or stored.package.reset_every != self.package.reset_every:
+            # A longer rule must not revive a cycle that is over: the sweep may have refilled it already.
+            self.expired_through = balances.expired_through(stored.place(), timezone.now())
+        self._cap_period_changed = moved or stored.volume_cap is None or stored.cap_reset != self.cap_reset
+        edited = self._cap_period_changed or stored.volume_cap != self.volume_cap
+        self._cap_changed = edited and stored.volume_cap is not None
+
+    def after_save(self) -> None:
+        wanted = self.folded_keys()
+        stored = set(self.lookup_keys.values_list("folded", flat=True))
+        if stored - wanted:
+            self.lookup_keys.filter(folded__in=stored - wanted).delete()
+        LocationKey.objects.bulk_create(LocationKey(location=self, folded=key) for key in wanted - stored)
+        if self._cap_period_changed and self.volume_cap is not None:
+            self._recount_cap()
+        if self._cap_changed:
+            CapUsage.objects.get_or_create(location=self, period_end=timezone.now(), shard=0)
+
+    def _recount_cap(self) -> None:
+        """Only capped locations keep a running total, so a new cap starts from the hourly usage."""
+        rule, zone = cycles.parse_reset(self.cap_reset), zone_named(self.time_zone)
+        start, end = cycles.cap_period(rule, zone, self.created_at, timezone.now())
+        since = cycles.local_hour(zone, start) if start == self.created_at else start
+        used = LocationUsage.objects.filter(location=self, hour__gte=since).aggregate(used=total("volume"))["used"]
+        CapUsage.objects.filter(location=self, period_end__gt=timezone.now()).delete()
+        CapUsage.objects.create(location=self, period_end=end, volume=min(int(used), MAX_COUNTER))
+
+    def place(self, terms: Terms | None = None) -> Place:
+        cap = None
+        if self.volume_cap is not None:
+            cap = Cap(self.volume_cap, cycles.parse_reset(self.cap_reset), self.created_at)
+        return Place(
+            id=self.pk,
+            code=self.code,
+            name=str(self),
+            terms=terms or self.package.terms(),
+            zone=zone_named(self.time_zone),
+            hours=_hours(self.hours),
+            enabled=self.enabled,
+            cap=cap,
+            expired_through=self.expired_through,
+        )
+
+
+class LocationKey(models.Model):
+    """Every code and key without case, so that the database refuses one that two locations claim."""
+
+    location = models.ForeignKey(Location, on_delete=models.CASCADE, related_name="lookup_keys")
+    folded = models.TextField(unique=True)
+
+    def __str__(self) -> str:
+        return self.folded

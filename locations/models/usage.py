@@ -1,0 +1,38 @@
+"""Traffic by location. Each worker process adds to a shard of its own, so a busy location is no queue."""
+
+from django.db import models
+
+
+class LocationUsage(models.Model):
+    location = models.ForeignKey("Location", on_delete=models.CASCADE, related_name="usage", db_index=False)
+    hour = models.DateTimeField(db_index=True)
+    shard = models.SmallIntegerField(default=0)
+    time = models.BigIntegerField(default=0)
+    volume = models.BigIntegerField("full-speed volume", default=0)
+    fair_use_volume = models.BigIntegerField(default=0)
+
+    class Meta:
+        verbose_name = "hour of usage"
+        verbose_name_plural = "usage by hour"
+        constraints = [models.UniqueConstraint(name="one_usage_per_hour", fields=["location", "hour", "shard"])]
+
+    def __str__(self) -> str:
+        return f"{self.location} at {self.hour:%Y-%m-%d %H:%M %Z}"
+
+
+class CapUsage(models.Model):
+    """A capped location's running total of full-speed volume in the period that ends at `period_end`.
+
+    A row whose period has ended tells the cap sweep to look for throttled visits there.
+    """
+
+    location = models.ForeignKey("Location", on_delete=models.CASCADE, related_name="cap_usage", db_index=False)
+    period_end = models.DateTimeField(db_index=True)
+    shard = models.SmallIntegerField(default=0)
+    volume = models.BigIntegerField(default=0)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="one_cap_per_period", fields=["location", "period_end", "shard"])]
+
+    def __str__(self) -> str:
+        return f"{self.location} until {self.period_end:%Y-%m-%d %H:%M %Z}"
