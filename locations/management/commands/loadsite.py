@@ -1,0 +1,39 @@
+import sys
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from locations.errors import Refused
+from locations.management.base import ServiceCommand, command_line_actor
+from locations.services.site_entries import apply_entries
+from locations.services.site_file import read_site
+
+
+class Command(ServiceCommand):
+    help = "Create or update the packages, locations and gateways in a TOML file, all or nothing."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", help="the site file, or - for standard input")
+        parser.add_argument("--dry-run", action="store_true", help="show the change and store nothing")
+
+    def handle(self, file: str, dry_run: bool, **options: Any) -> None:
+        try:
+            with sys.stdin.buffer if file == "-" else Path(file).open("rb") as source:
+                entries = read_site(source)
+            changes = apply_entries(entries, dry_run=dry_run, why=f"loadsite by {command_line_actor()}")
+        except OSError as error:
+            raise Refused(f"cannot read {file}: {error.strerror}") from None
+        except Refused as error:
+            raise Refused(f"{file} was not loaded, and nothing changed:\n{error}") from None
+        for change in changes:
+            self.stdout.write(f'{"create" if change.created else "update"} {change.kind} "{change.name}"')
+            for name, (before, after) in () if change.created else change.fields.items():
+                self.stdout.write(f"  {name}: {_shown(before)} -> {_shown(after)}")
+        created = sum(change.created for change in changes)
+        unchanged = sum(map(len, entries.values())) - len(changes)
+        summary = f"{created} created, {len(changes) - created} updated, {unchanged} unchanged."
+        self.stdout.write(f"Dry run, nothing stored: {summary}" if dry_run else summary)
+
+
+def _shown(value: object) -> object:
+    return "(default)" if value is None else value

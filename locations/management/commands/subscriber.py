@@ -1,0 +1,90 @@
+import json
+from argparse import ArgumentParser
+from collections.abc import Callable
+from typing import Any
+
+from locations.errors import Refused
+from locations.management.base import ServiceCommand, command_line_actor
+from locations.models import BlockedMac, Location
+from locations.policy.units import parse_duration, parse_size, rough_duration, rough_size
+from locations.services import actions
+from locations.services.standing import Standing, standings
+
+
+class Command(ServiceCommand):
+    help = "Show a device or act on it, at every location that knows it unless one is named."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("action", choices=["show", "reset", "topup", "block", "unblock", "disconnect"])
+        parser.add_argument("mac", metavar="MAC", help="in any spelling")
+        parser.add_argument("--location", metavar="CODE", help="only there; a block is always everywhere")
+        parser.add_argument("--time", help="topup: like 30m")
+        parser.add_argument("--volume", help="topup: like '50 MiB'")
+        parser.add_argument("--reason", default="", help="why, for the audit record")
+        parser.add_argument("--json", action="store_true", help="print a list with an object for each location")
+
+    def handle(self, action: str, mac: str, **options: Any) -> None:
+        mac = actions.device_mac(mac)
+        location = None if options["location"] is None else actions.find_location(options["location"])
+        if action != "topup" and (options["time"] or options["volume"]):
+            raise Refused("--time and --volume go with topup only.")
+        if action != "show":
+            done = _act(action, mac, location, options)
+            if not options["json"]:
+                self._report(action, done)
+        found = [one for one in standings(mac) if location is None or one.place.id == location.pk]
+        if options["json"]:
+            self.stdout.write(json.dumps([one.as_json() for one in found], indent=2))
+        elif found:
+            self.stdout.write("\n".join(map(_describe, found)))
+        elif action == "show":
+            where = f"at location {location.code}" if location else "anywhere"
+            blocked = " It is blocked." if BlockedMac.objects.filter(mac=mac).exists() else ""
+            raise Refused(f"{mac} has not been seen {where}.{blocked}")
+
+    def _report(self, action: str, done: actions.Done) -> None:
+        self.stdout.write(f"{done.record.get_action_display()} of {done.record.mac}: done.")
+        if done.disconnects:
+            self.stdout.write(f"Lines that the gateway is asked to drop: {done.disconnects}.")
+        if done.unreachable:
+            self.stdout.write(f"Lines that stay up, as their gateway has no disconnect_port: {done.unreachable}.")
+        elif action == "disconnect" and not done.disconnects:
+            self.stdout.write("It has no open session.")
+
+
+def _act(action: str, mac: str, location: Location | None, options: dict[str, Any]) -> actions.Done:
+    actor, reason = command_line_actor(), options["reason"]
+    if action == "topup":
+        time, volume = _amount(options, "time", parse_duration), _amount(options, "volume", parse_size)
+        return actions.top_up(mac=mac, actor=actor, reason=reason, location=location, time=time, volume=volume)
+    if action in ("block", "unblock"):
+        return (actions.block if action == "block" else actions.unblock)(mac=mac, actor=actor, reason=reason)
+    act = actions.reset if action == "reset" else actions.disconnect
+    return act(mac=mac, actor=actor, reason=reason, location=location)
+
+
+def _amount(options: dict[str, Any], name: str, parse: Callable[[object], int]) -> int:
+    try:
+        return 0 if options[name] is None else parse(options[name])
+    except ValueError as error:
+        raise Refused(f"--{name}: {error}") from None
+
+
+def _describe(standing: Standing) -> str:
+    balance, place, login = standing.balance, standing.place, standing.next_login
+    time = "unlimited" if balance.time_left is None else rough_duration(balance.time_left)
+    volume = "unlimited" if balance.volume_left is None else rough_size(balance.volume_left, like=place.terms.volume)
+    renews = "at the next request: the cycle is over"
+    if standing.renews_at:
+        renews = f"{standing.renews_at.astimezone(place.zone):%Y-%m-%d %H:%M:%S %Z}"
+    facts = {
+        "time left": time,
+        "volume left": volume,
+        **{f"list {name}": rough_size(left) for name, left in standing.access_lists.items()},
+        "renews": renews,
+        "online": "yes" if standing.visits else "no",
+        "last outcome": balance.last_outcome or "none",
+        "next login": f"{login.outcome.words} ({login.reason.words})",
+    }
+    head = f"{balance.mac} at {place.name} ({place.code}), package {place.terms.name}"
+    return "\n".join([head, *(f"  {name + ':':14}{value}" for name, value in facts.items())])

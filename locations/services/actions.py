@@ -1,0 +1,236 @@
+"""What staff do to a device or a location. Each action is stored with its audit record, and erases no usage."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from django.db import IntegrityError, transaction
+from django.db.models import Count, Q
+
+from locations.errors import Refused
+from locations.models import AuditRecord, BlockedMac, Location
+from locations.models.audit import MAX_REASON
+from locations.policy import balances, kicks
+from locations.policy.mac import parse_mac
+from locations.policy.rules import printable
+from locations.policy.site import Place, Site
+from locations.policy.state import Balance, Device
+from locations.policy.units import KIB, MAX_COUNTER, MAX_DURATION
+from locations.policy.vocabulary import DisconnectCause
+from locations.services.chunks import rows_in_chunks
+from locations.services.ledger import Ledger, open_ledger
+from locations.services.snapshot import current_site
+
+Action = AuditRecord.Action
+
+
+@dataclass(frozen=True)
+class Done:
+    record: AuditRecord
+    repeated: bool = False  # its request key was used before, so nothing more was done
+
+    @property
+    def disconnects(self) -> int:
+        """Lines that their gateway is asked to drop."""
+        return int(self.record.after.get("disconnects", 0))
+
+    @property
+    def unreachable(self) -> int:
+        """Lines that should drop but cannot, as their gateway has no `disconnect_port`."""
+        return int(self.record.after.get("unreachable", 0))
+
+
+# Changes the device in the ledger, and returns more facts for the audit record.
+_Change: TypeAlias = Callable[[Ledger, Site, str], dict[str, int]]
+
+
+def device_mac(text: str) -> str:
+    try:
+        return parse_mac(text.strip())
+    except ValueError as error:
+        raise Refused(str(error)) from None
+
+
+def find_location(code: str) -> Location:
+    """The location with this code or key, in any case."""
+    if code.isprintable() and (found := Location.objects.filter(lookup_keys__folded=code.strip().casefold()).first()):
+        return found
+    raise Refused(f"No location has the code {code!r}.")
+
+
+def reset(*, mac: str, actor: str, reason: str = "", location: Location | None = None, request_key: str = "") -> Done:
+    """Refill the device and start a cycle now."""
+
+    def change(ledger: Ledger, site: Site, mac: str) -> dict[str, int]:
+        return _refill(ledger, site, mac, location, lambda old, place: balances.renew(old, place.terms, ledger.now))
+
+    return _audited(Action.RESET, change, mac, actor, reason, location, request_key)
+
+
+def top_up(
+    *,
+    mac: str,
+    actor: str,
+    time: int = 0,
+    volume: int = 0,
+    reason: str = "",
+    location: Location | None = None,
+    request_key: str = "",
+) -> Done:
+    """Add seconds and bytes to the current cycle; if that is over, refill and start one first."""
+    if not (0 <= time <= MAX_DURATION and 0 <= volume <= MAX_COUNTER):
+        raise Refused("A top-up cannot be negative, or more than 3650 days or 2^63 - 1 bytes.")
+    if not (time or volume):
+        raise Refused("A top-up needs some time, some volume or both.")
+
+    def change(ledger: Ledger, site: Site, mac: str) -> dict[str, int]:
+        def topped_up(old: Balance, place: Place) -> Balance:
+            return balances.top_up(old, place, ledger.now, time=time, volume=volume)
+
+        return _refill(ledger, site, mac, location, topped_up)
+
+    return _audited(Action.TOP_UP, change, mac, actor, reason, location, request_key, {"time": time, "volume": volume})
+
+
+def block(*, mac: str, actor: str, reason: str = "", request_key: str = "") -> Done:
+    """Reject the device everywhere, and drop its lines. It need not have been seen."""
+
+    def change(ledger: Ledger, site: Site, mac: str) -> dict[str, int]:
+        BlockedMac.objects.get_or_create(mac=mac, defaults={"reason": _tidy(reason), "blocked_by": actor[:200]})
+        return _drop_lines(ledger, site, mac, None, DisconnectCause.BLOCKED) | {"blocked": True}
+
+    return _audited(Action.BLOCK, change, mac, actor, reason, None, request_key)
+
+
+def unblock(*, mac: str, actor: str, reason: str = "", request_key: str = "") -> Done:
+    def change(ledger: Ledger, site: Site, mac: str) -> dict[str, int]:
+        BlockedMac.objects.filter(mac=mac).delete()
+        return {"blocked": False}
+
+    return _audited(Action.UNBLOCK, change, mac, actor, reason, None, request_key)
+
+
+def disconnect(
+    *, mac: str, actor: str, reason: str = "", location: Location | None = None, request_key: str = ""
+) -> Done:
+    def change(ledger: Ledger, site: Site, mac: str) -> dict[str, int]:
+        _balances_at(ledger.device(mac), mac, location)
+        return _drop_lines(ledger, site, mac, location, DisconnectCause.STAFF)
+
+    return _audited(Action.DISCONNECT, change, mac, actor, reason, location, request_key)
+
+
+def reset_location(*, location: Location, actor: str, reason: str = "") -> Done:
+    """Reset every subscriber there, which applies an edited package now. It goes in chunks, so RADIUS goes on."""
+    empty = Q(time_left=0) | Q(volume_left__lt=KIB)
+    # Stored first, so that a reset which is cut short still shows how far it got.
+    record = AuditRecord.objects.create(
+        action=Action.RESET_LOCATION,
+        actor=actor[:200],
+        reason=_tidy(reason),
+        location=location,
+        before=location.subscribers.aggregate(subscribers=Count("pk"), used_up=Count("pk", filter=empty)),
+    )
+    site = current_site()
+    terms = _place(site, location.pk).terms
+    record.after = {"subscribers": 0, "disconnects": 0, "time_left": terms.time, "volume_left": terms.volume}
+    for macs in rows_in_chunks(location.subscribers.all(), "mac"):
+        with transaction.atomic(), open_ledger(macs) as ledger:
+            for mac in macs:
+                if location.pk in ledger.device(mac).balances:
+                    done = _refill(ledger, site, mac, location, lambda old, _: balances.renew(old, terms, ledger.now))
+                    record.after["subscribers"] += 1
+                    record.after["disconnects"] += done["disconnects"]
+            record.save(update_fields=["after"])
+    record.save(update_fields=["after"])
+    return Done(record)
+
+
+def _tidy(reason: str) -> str:
+    reason = printable(" ".join(reason.split()))
+    if len(reason) > MAX_REASON:
+        raise Refused(f"A reason has at most {MAX_REASON} characters.")
+    return reason
+
+
+def _place(site: Site, location_id: int) -> Place:
+    if location_id not in site.places:
+        raise Refused("The location's settings cannot be read: open it and save it again.")
+    return site.places[location_id]
+
+
+def _balances_at(device: Device, mac: str, location: Location | None) -> list[Balance]:
+    found = [balance for balance in device.balances.values() if location is None or balance.location_id == location.pk]
+    if not found:
+        raise Refused(f"{mac} has not been seen" + (f" at location {location.code}." if location else " anywhere."))
+    return found
+
+
+def _refill(
+    ledger: Ledger, site: Site, mac: str, location: Location | None, refilled: Callable[[Balance, Place], Balance]
+) -> dict[str, int]:
+    device, disconnects = ledger.device(mac), 0
+    for old in _balances_at(device, mac, location):
+        balance = refilled(old, _place(site, old.location_id))
+        ledger.put_balance(balance)
+        due = kicks.due_full_speed(device.sessions.values(), balance, site, ledger.now)
+        ledger.disconnect(due)
+        disconnects += len(due)
+    return {"disconnects": disconnects}
+
+
+def _drop_lines(
+    ledger: Ledger, site: Site, mac: str, location: Location | None, cause: DisconnectCause
+) -> dict[str, int]:
+    visits = kicks.open_visits(ledger.device(mac).sessions.values(), ledger.now, location.pk if location else None)
+    reachable = kicks.kick(visits, cause, site)
+    ledger.disconnect(reachable)
+    return {"disconnects": len(reachable), "unreachable": len(visits) - len(reachable)}
+
+
+def _state(device: Device, site: Site, location: Location | None) -> dict[str, Any]:
+    return {
+        "blocked": device.blocked,
+        "balances": {
+            _place(site, balance.location_id).code: {
+                "time_left": balance.time_left,
+                "volume_left": balance.volume_left,
+                "access_lists": balance.lists or {},
+                "cycle_start": balance.cycle_start.isoformat() if balance.cycle_start else None,
+            }
+            for balance in device.balances.values()
+            if location is None or balance.location_id == location.pk
+        },
+    }
+
+
+def _audited(
+    action: str,
+    change: _Change,
+    mac: str,
+    actor: str,
+    reason: str,
+    location: Location | None,
+    request_key: str,
+    arguments: dict[str, int] | None = None,
+) -> Done:
+    mac, site = device_mac(mac), current_site()
+    asked = {"action": action, "mac": mac, "location": location, "arguments": arguments or {}}
+    record = AuditRecord(actor=actor[:200], reason=_tidy(reason), request_key=request_key or None, **asked)
+    reused = Refused("This request key was already used for a different action.")
+    try:
+        with transaction.atomic(), open_ledger([mac]) as ledger:
+            # Under the device's lock, so that the second of two clicks sees the first.
+            if request_key and (earlier := AuditRecord.objects.filter(request_key=request_key).first()):
+                if any(getattr(earlier, name) != value for name, value in asked.items()):
+                    raise reused
+                return Done(earlier, repeated=True)
+            record.at, record.before = ledger.now, _state(ledger.device(mac), site, location)
+            facts = change(ledger, site, mac)
+            record.after = _state(ledger.device(mac), site, location) | facts
+            record.save()
+    except IntegrityError:
+        if request_key and AuditRecord.objects.filter(request_key=request_key).exists():
+            raise reused from None
+        raise
+    return Done(record)

@@ -1,0 +1,101 @@
+"""The life of a stored Disconnect: claimed for an attempt, answered, given up or no longer needed."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from django.db import transaction
+from django.utils import timezone
+
+from locations.models import Disconnect, Gateway, Session
+from locations.policy.kicks import line_id
+from locations.policy.site import Client
+from locations.policy.state import DISCONNECTED, SessionState
+from locations.policy.visits import close_visit
+from locations.services.ledger import open_ledger
+
+logger = logging.getLogger(__name__)
+Status = Disconnect.Status
+
+# Seconds to wait after each attempt.
+BACK_OFF = (2, 4, 8, 16, 32, 60, 60, 60)
+# For each gateway at a time, so that a dead one's backlog does not hold up the others.
+CLAIM_LIMIT = 200
+# Error-Cause 503 is Session Context Not Found. Some gateways say 404, Invalid Request, for the same.
+_LINE_IS_GONE = (503, 404)
+
+
+class Attempt(NamedTuple):
+    id: int
+    visit: SessionState
+    client: Client
+
+    @property
+    def line_id(self) -> str:
+        return line_id(self.visit)
+
+
+class Answer(NamedTuple):
+    attempt: Attempt
+    acknowledged: bool
+    error_cause: int | None
+    words: str
+
+
+def claim_due(overdue_by: float = 0) -> list[Attempt]:
+    """Take the Disconnects whose turn has come and schedule their next try, so that a crash loses none."""
+    now = timezone.now()
+    due = Disconnect.objects.filter(status=Status.PENDING, next_attempt_at__lte=now - timedelta(seconds=overdue_by))
+    attempts: list[Attempt] = []
+    for gateway in Gateway.objects.filter(pk__in=due.values("gateway")):
+        with transaction.atomic():
+            turn = due.filter(gateway=gateway).order_by("next_attempt_at").select_for_update(skip_locked=True)
+            attempts += _claim(list(turn[:CLAIM_LIMIT]), gateway, now)
+    return attempts
+
+
+def _claim(turn: list[Disconnect], gateway: Gateway, now: datetime) -> list[Attempt]:
+    sessions = Session.objects.filter(pk__in=[row.session_id for row in turn])
+    visits = {values[0]: SessionState(*values) for values in sessions.values_list(*SessionState.__struct_fields__)}
+    client, attempts = gateway.client(), []
+    unneeded, unreachable, exhausted = [], [], []
+    by_tries: dict[int, list[int]] = {}
+    for row in turn:
+        if row.session_id not in visits or not visits[row.session_id].is_open(now):
+            unneeded.append(row.pk)
+        elif not (gateway.enabled and gateway.disconnect_port):
+            unreachable.append(row.pk)
+        elif row.attempts >= len(BACK_OFF):
+            exhausted.append(row.pk)
+        else:
+            by_tries.setdefault(row.attempts, []).append(row.pk)
+            attempts.append(Attempt(row.pk, visits[row.session_id], client))
+    for tries, ids in by_tries.items():
+        again = now + timedelta(seconds=BACK_OFF[tries])
+        Disconnect.objects.filter(pk__in=ids).update(attempts=tries + 1, next_attempt_at=again)
+    _finish(unneeded, Status.CANCELLED, "The session had closed", now)
+    _finish(unreachable, Status.CANCELLED, "The gateway no longer takes Disconnects", now)
+    _finish(exhausted, Status.GIVEN_UP, f"No answer to {len(BACK_OFF)} tries on port {gateway.disconnect_port}", now)
+    if exhausted:
+        logger.warning("Gave up %d Disconnects: gateway %s does not answer", len(exhausted), gateway.name)
+    return attempts
+
+
+def _finish(ids: Sequence[int], status: str, answer: str, now: datetime) -> None:
+    if ids:
+        Disconnect.objects.filter(pk__in=ids).update(status=status, answer=answer, finished_at=now)
+
+
+def record_answers(answers: Sequence[Answer]) -> None:
+    """Store what gateways said, and close the visits whose line is down."""
+    alike: dict[tuple[str, str], list[int]] = {}
+    with transaction.atomic(), open_ledger({answer.attempt.visit.mac for answer in answers}) as ledger:
+        for attempt, acknowledged, error_cause, words in answers:
+            status = Status.ACKED if acknowledged else Status.GONE if error_cause in _LINE_IS_GONE else Status.REFUSED
+            alike.setdefault((status, words), []).append(attempt.id)
+            sessions: Mapping[int, SessionState] = ledger.device(attempt.visit.mac).sessions
+            if status is not Status.REFUSED:
+                ledger.put_sessions(close_visit(list(sessions.values()), attempt.visit, DISCONNECTED, ledger.now))
+        for (result, words), ids in alike.items():
+            _finish(ids, result, words, ledger.now)

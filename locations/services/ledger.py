@@ -1,0 +1,148 @@
+"""Some devices' state, locked for one transaction. Every change to a balance or session goes through here."""
+
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from hashlib import blake2b
+from typing import Any
+
+from django.db.models import QuerySet
+from msgspec import Struct
+
+from locations.models import GatewayRestart, PrunedSession, Session
+from locations.policy import cycles
+from locations.policy.messages import Kick, Request, Usage
+from locations.policy.site import Place
+from locations.policy.state import Balance, Device, History, SessionKey, SessionState
+from locations.policy.units import MAX_COUNTER
+from locations.services import sql
+from locations.services.rows import CapRow, DisconnectRow, LogRow, UsageRow
+
+_SHARDS = 64
+_NO_HISTORY = History()
+
+
+def fingerprint(key: SessionKey) -> int:
+    """What `PrunedSession` stores for a session's key. Stored values depend on it, so it must never change."""
+    return int.from_bytes(blake2b("\n".join(map(str, key)).encode(), digest_size=8).digest(), signed=True)
+
+
+class Ledger:
+    def __init__(self, store: sql.Store, loaded: sql.Loaded) -> None:
+        self.store = store
+        # Read once, and after the locks, so that one device's changes are in the clock's order.
+        self.now = datetime.now(UTC)
+        self._blocked = set(loaded.blocked)
+        self._balances: defaultdict[str, dict[int, Balance]] = defaultdict(dict)
+        self._sessions: defaultdict[str, dict[int, SessionState]] = defaultdict(dict)
+        for balance in loaded.balances:
+            self._balances[balance.mac][balance.location_id] = balance
+        for session in loaded.sessions:
+            self._sessions[session.mac][session.id] = session
+        self._changed_balances: dict[tuple[str, int], Balance] = {}
+        self._changed_sessions: dict[int, SessionState] = {}
+        self._disconnects: dict[int, DisconnectRow] = {}
+        self._usage: dict[int, tuple[Place, list[int]]] = {}
+        self.log: list[LogRow] = []
+
+    def device(self, mac: str) -> Device:
+        return Device(mac in self._blocked, self._balances[mac], self._sessions[mac])
+
+    def load_history(self, requests: Iterable[Request]) -> History:
+        """Fetch what packets for closed or unknown sessions need. Most batches have none, and pay nothing."""
+        unusual = [request for request in requests if request.mac and self._is_unusual(request)]
+        missing = {
+            session.parent_id
+            for sessions in self._sessions.values()
+            for session in sessions.values()
+            if session.parent_id is not None and session.parent_id not in sessions
+        }
+        if missing:
+            self._add_sessions(Session.objects.filter(pk__in=missing))
+        if not unusual:
+            return _NO_HISTORY
+        macs, ids = {request.mac for request in unusual}, {request.session_id for request in unusual}
+        self._add_sessions(Session.objects.filter(parent=None, mac__in=macs, access_id__in=ids).exclude(access_id=""))
+        restarts = GatewayRestart.objects.filter(
+            gateway__in={request.client.id for request in unusual}, nas__in={request.nas for request in unusual}
+        )
+        keys = {fingerprint(request.key): request.key for request in unusual}
+        pruned = PrunedSession.objects.filter(pk__in=keys).values_list("pk", "opened_at")
+        return History(
+            {(gateway, nas): at for gateway, nas, at in restarts.values_list("gateway", "nas", "at")},
+            {keys[number]: opened_at for number, opened_at in pruned},
+        )
+
+    def _is_unusual(self, request: Request) -> bool:
+        if request.is_access_request and not request.has_usage and not request.access_id:
+            return False
+        for s in self._sessions[request.mac].values():
+            if (s.session_id, s.mac, s.gateway_id, s.nas) == request.key and s.is_open(self.now):
+                return bool(request.access_id) and not s.is_access and s.parent_id is None
+        return True
+
+    def _add_sessions(self, query: QuerySet[Session]) -> None:
+        for values in query.values_list(*SessionState.__struct_fields__):
+            session = SessionState(*values)
+            self._sessions[session.mac].setdefault(session.id, session)
+
+    def put_balance(self, balance: Balance) -> None:
+        self._balances[balance.mac][balance.location_id] = balance
+        self._changed_balances[balance.mac, balance.location_id] = balance
+
+    def put_sessions(self, sessions: Iterable[SessionState]) -> None:
+        for session in sessions:
+            self._sessions[session.mac][session.id] = self._changed_sessions[session.id] = session
+
+    def disconnect(self, kicks: Iterable[Kick]) -> None:
+        for kick in kicks:
+            visit = kick.visit
+            row = DisconnectRow(visit.id, visit.gateway_id, visit.mac, kick.cause, self.now, self.now)
+            self._disconnects.setdefault(visit.id, row)
+
+    def add_usage(self, place: Place, usage: Usage) -> None:
+        _, totals = self._usage.setdefault(place.id, (place, [0, 0, 0]))
+        totals[0] += usage.time
+        totals[2 if usage.throttled else 1] += usage.volume
+
+    def writes(self) -> dict[type[Struct], list[Any]]:
+        shard, hours = os.getpid() % _SHARDS, {}
+        usage, caps = [], []
+        # Sorted, so that two processes which share a shard cannot deadlock.
+        for _, (place, totals) in sorted(self._usage.items()):
+            time, volume, fair_use_volume = (min(amount, MAX_COUNTER) for amount in totals)
+            if place.zone not in hours:
+                hours[place.zone] = cycles.local_hour(place.zone, self.now)
+            usage.append(UsageRow(place.id, hours[place.zone], shard, time, volume, fair_use_volume))
+            if place.cap and volume:
+                _, end = cycles.cap_period(place.cap.reset, place.zone, place.cap.anchor, self.now)
+                caps.append(CapRow(place.id, end, shard, volume))
+        return {
+            Balance: list(self._changed_balances.values()),
+            SessionState: list(self._changed_sessions.values()),
+            DisconnectRow: list(self._disconnects.values()),
+            LogRow: self.log,
+            UsageRow: usage,
+            CapRow: caps,
+        }
+
+
+@contextmanager
+def open_ledger(macs: Collection[str], keys: Collection[SessionKey] = ()) -> Iterator[Ledger]:
+    """Lock the devices and load their balances, open sessions and the sessions of `keys`; store the changes on exit.
+
+    To write through the ORM in the same transaction, open it inside `transaction.atomic()`.
+    """
+    store = sql.store()
+    with store.transaction():
+        ledger = Ledger(store, store.load(macs, keys))
+        yield ledger
+        store.commit(ledger.writes())
+
+
+def read_ledger(macs: Collection[str], keys: Collection[SessionKey] = ()) -> Ledger:
+    """The same state for reading: no device is locked and nothing is stored."""
+    store = sql.store()
+    return Ledger(store, store.load(macs, keys, lock=False))

@@ -1,0 +1,86 @@
+"""Deleting old rows, without changing a balance or letting usage be charged again."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
+from django.utils import timezone
+
+from locations import models
+from locations.services import sql
+from locations.services.chunks import CHUNK, paced, rows_in_chunks, until_none_left
+from locations.services.ledger import fingerprint
+
+KEEP_FINGERPRINTS = timedelta(days=365)
+KEEP_TALLIES = timedelta(days=400)
+KEEP_UNKNOWN_KEYS = timedelta(days=7)
+KEEP_HEARTBEATS = timedelta(days=1)
+_LOG_CHUNK = 10 * CHUNK
+
+
+def prune() -> int:
+    now = timezone.now()
+    decisions_before = now - timedelta(seconds=settings.KEEP_DECISIONS)
+    return (
+        _prune_decisions(decisions_before)
+        + _delete(models.Disconnect.objects.filter(finished_at__lt=decisions_before))
+        + _prune_sessions(now - timedelta(seconds=settings.KEEP_SESSIONS), now)
+        + _prune_subscribers(now - timedelta(seconds=settings.KEEP_IDLE_SUBSCRIBERS))
+        + _delete(models.PrunedSession.objects.filter(pruned_at__lt=now - KEEP_FINGERPRINTS))
+        + _delete(models.Tally.objects.filter(hour__lt=now - KEEP_TALLIES))
+        + _delete(models.UnknownKey.objects.filter(seen_at__lt=now - KEEP_UNKNOWN_KEYS))
+        + _delete(models.UnknownKey.objects.filter(folded__in=models.LocationKey.objects.values("folded")))
+        + _delete(models.Heartbeat.objects.filter(at__lt=now - KEEP_HEARTBEATS))
+    )
+
+
+def _delete(query: QuerySet[Any]) -> int:
+    return sum(query.filter(pk__in=[pk for (pk,) in chunk]).delete()[0] for chunk in until_none_left(query, "pk"))
+
+
+def _prune_decisions(before: datetime) -> int:
+    # Ids rise with time, so the old rows are the first ones and the log needs no index on its time.
+    log, deleted = models.DecisionLog.objects, 0
+    for _ in paced():
+        first = list(log.order_by("pk").values_list("pk", "at")[:_LOG_CHUNK])
+        old = [pk for pk, at in first if at < before]
+        if old:
+            deleted += log.filter(pk__range=(old[0], old[-1]), at__lt=before).delete()[0]
+        if len(old) < _LOG_CHUNK:
+            break
+    return deleted
+
+
+def _prune_sessions(before: datetime, now: datetime) -> int:
+    # A visit's head holds what was counted for all of it, so it stays while any of its services is recent.
+    recent = models.Session.objects.filter(mac=OuterRef("mac"), parent=OuterRef("pk"), seen_at__gte=before)
+    old = models.Session.objects.filter(closed_at__lt=before, seen_at__lt=before).exclude(Exists(recent))
+    deleted = 0
+    for chunk in until_none_left(old, "pk", "mac"):
+        with transaction.atomic():
+            sql.store().lock({mac for _, mac in chunk})
+            doomed = old.filter(pk__in=[pk for pk, _ in chunk])
+            found = doomed.order_by("opened_at").values_list("session_id", "mac", "gateway", "nas", "opened_at")
+            opened = {fingerprint((id_, mac, gateway, nas)): at for id_, mac, gateway, nas, at in found}
+            models.PrunedSession.objects.bulk_create(
+                [models.PrunedSession(number, at, now) for number, at in opened.items()],
+                update_conflicts=True,
+                update_fields=["opened_at", "pruned_at"],
+                unique_fields=["fingerprint"],
+            )
+            deleted += doomed.delete()[0]
+    return deleted
+
+
+def _prune_subscribers(before: datetime) -> int:
+    # Only those whom the reset sweep has refilled: they would get a full package either way.
+    sessions = models.Session.objects.filter(mac=OuterRef("mac"), location=OuterRef("location"))
+    idle = models.Subscriber.objects.filter(cycle_start=None, seen_at__lt=before).exclude(Exists(sessions))
+    deleted = 0
+    for macs in rows_in_chunks(idle, "mac"):
+        with transaction.atomic():
+            sql.store().lock(macs)
+            deleted += idle.filter(mac__in=macs).delete()[0]
+    return deleted

@@ -1,0 +1,93 @@
+"""Rows that the ledger writes without model instances. Field names are column names."""
+
+from datetime import datetime
+
+from msgspec import Struct
+
+
+class LogRow(Struct, gc=False):
+    at: datetime
+    mac: str
+    gateway_id: int | None
+    location_id: int | None
+    kind: str
+    outcome: str
+    reason: str
+    source: str
+    detail: str = ""
+    session_id: str = ""
+    throttled: bool = False
+    used_time: int = 0
+    used_volume: int = 0
+    charged_time: int = 0
+    charged_volume: int = 0
+    granted_time: int | None = None
+    granted_volume: int | None = None
+
+
+class UsageRow(Struct, gc=False):
+    location_id: int
+    hour: datetime
+    shard: int
+    time: int = 0
+    volume: int = 0
+    fair_use_volume: int = 0
+
+
+class CapRow(Struct, gc=False):
+    location_id: int
+    period_end: datetime
+    shard: int
+    volume: int
+
+
+class DisconnectRow(Struct, gc=False):
+    session_id: int
+    gateway_id: int
+    mac: str
+    cause: str
+    created_at: datetime
+    next_attempt_at: datetime
+    status: str = "pending"
+    attempts: int = 0
+    answer: str = ""
+
+
+class TallyRow(Struct, gc=False):
+    hour: datetime
+    gateway_id: int
+    outcome: str
+    reason: str
+    count: int
+
+
+class CounterRow(Struct, gc=False):
+    name: str
+    gateway: str
+    label: str
+    value: int
+
+
+class UnknownKeyRow(Struct, gc=False):
+    gateway_id: int
+    folded: str
+    attribute: str
+    key: str
+    first_seen_at: datetime
+    seen_at: datetime
+    count: int = 0
+
+
+class GatewayStatusRow(Struct, gc=False):
+    gateway_id: int
+    signed_since: datetime | None = None
+    heard_at: datetime | None = None
+    first_grant_at: datetime | None = None
+    last_grant_at: datetime | None = None
+    last_empty_stop_at: datetime | None = None
+    last_volume_at: datetime | None = None
+
+
+class HeartbeatRow(Struct, gc=False):
+    name: str
+    at: datetime

@@ -1,0 +1,282 @@
+"""Creating and updating packages, locations and gateways from plain entries, all or nothing."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any, TypeAlias
+
+from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
+from django.db import models, transaction
+from django.views.decorators.debug import sensitive_variables
+from simple_history.utils import bulk_create_with_history
+
+from locations.errors import Refused
+from locations.models import Gateway, Location, LocationKey, Package, SiteVersion
+from locations.models.fields import BytesField, SecondsField
+from locations.models.gateway import SECRET_FIELDS
+from locations.policy.rules import fold
+from locations.policy.units import format_duration, format_size
+
+Entry: TypeAlias = Mapping[str, Any]
+SiteObject: TypeAlias = Package | Location | Gateway
+
+MODELS: dict[str, type[SiteObject]] = {"package": Package, "location": Location, "gateway": Gateway}
+# The first one names the entry.
+FIELDS = {
+    "package": (
+        *("name", "service", "time", "volume", "reset_every", "fair_use", "login_timeout", "idle_timeout"),
+        *("max_grant", "next_service", "access_lists"),
+    ),
+    "location": ("code", "name", "package", "keys", "time_zone", "hours", "enabled", "volume_cap", "cap_reset"),
+    "gateway": (
+        *("name", "address", "secret", "secret_env", "dialect", "vendor_id", "signature", "password"),
+        *("location_rules", "default_location", "disconnect_port", "enabled"),
+    ),
+}
+_ALWAYS_WRITTEN = ("reset_every", "dialect")
+_MAX_PROBLEMS_SHOWN = 50
+
+
+@dataclass(frozen=True)
+class Problem:
+    kind: str
+    number: int  # of the entry among its kind, from 1
+    name: str
+    field: str
+    cause: str
+
+    def __str__(self) -> str:
+        entry = f'{self.kind} "{self.name}"' if self.name else f"{self.kind} number {self.number}"
+        return ": ".join(filter(None, (entry, self.field, self.cause)))
+
+
+class InvalidSite(Refused):
+    def __init__(self, problems: list[Problem]) -> None:
+        self.problems = problems
+        lines = [str(problem) for problem in problems[:_MAX_PROBLEMS_SHOWN]]
+        if len(problems) > len(lines):
+            lines.append(f"and {len(problems) - len(lines)} more problems")
+        super().__init__("\n".join(lines))
+
+
+@dataclass(frozen=True)
+class Change:
+    kind: str
+    name: str
+    created: bool
+    # Before and after, as the site file writes them; None is left out. A secret's values are never here.
+    fields: dict[str, tuple[Any, Any]] = field(default_factory=dict)
+
+
+def as_entry(kind: str, thing: SiteObject, *, secrets: bool = False) -> dict[str, Any]:
+    """`thing` as the site file writes it, with defaults left out."""
+    entry = {}
+    for name in FIELDS[kind]:
+        column, value = thing._meta.get_field(name), getattr(thing, name)
+        assert isinstance(column, models.Field)
+        if value in (None, "") or (value == column.get_default() and name not in _ALWAYS_WRITTEN):
+            continue
+        if isinstance(column, SecondsField):
+            value = format_duration(value)
+        elif isinstance(column, BytesField):
+            value = format_size(value)
+        elif name == "access_lists":
+            value = {list_name: format_size(size) for list_name, size in value.items()}
+        elif isinstance(value, Package | Location):
+            value = value.name if isinstance(value, Package) else value.code
+        if secrets or name not in SECRET_FIELDS:
+            entry[name] = value
+    if "secret" in entry:
+        entry.pop("secret_env", None)
+    return entry
+
+
+@sensitive_variables()
+def apply_entries(entries: Mapping[str, Sequence[Entry]], *, dry_run: bool = False, why: str = "") -> list[Change]:
+    """Make each named entry as it says, and return what changed. Raise `InvalidSite` with every problem found.
+
+    A field that an entry leaves out goes back to its default, except for a gateway's secret and password.
+    """
+    with transaction.atomic():
+        SiteVersion.bump()  # first, so that no other edit comes between reading and writing
+        loader = _Loader(why)
+        for kind in MODELS:
+            loader.load(kind, entries.get(kind, ()))
+        if loader.problems:
+            raise InvalidSite(loader.problems)
+        transaction.set_rollback(dry_run or not loader.changes)
+    return loader.changes
+
+
+class _Loader:
+    def __init__(self, why: str) -> None:
+        self.why = why[:100]
+        self.problems: list[Problem] = []
+        self.changes: list[Change] = []
+        self.stored: dict[str, dict[str, Any]] = {
+            "package": {package.name: package for package in Package.objects.all()},
+            "location": {fold(location.code): location for location in Location.objects.select_related("package")},
+            "gateway": {gateway.name: gateway for gateway in Gateway.objects.select_related("default_location")},
+        }
+        self.failed: set[tuple[str, str]] = set()
+        self.key_owners: dict[str, str] = {}
+
+    @staticmethod
+    def _identity(kind: str, name: object) -> str:
+        return fold(str(name)) if kind == "location" else str(name).strip()
+
+    def load(self, kind: str, entries: Sequence[Entry]) -> None:
+        names = [str(entry.get(FIELDS[kind][0], "")).strip() for entry in entries]
+        if kind == "location":
+            # Keys may move between the locations that are named, so only the others hold on to theirs.
+            others = self.stored[kind].keys() - map(fold, names)
+            self.key_owners = {
+                key: at.code for at in map(self.stored[kind].__getitem__, others) for key in at.folded_keys()
+            }
+        seen: set[str] = set()
+        changed: list[Any] = []
+        for number, (name, entry) in enumerate(zip(names, entries, strict=True), 1):
+            identity = self._identity(kind, name)
+            try:
+                if name and identity in seen:
+                    raise ValidationError({FIELDS[kind][0]: "is given twice"})
+                seen.add(identity)
+                thing = self._prepare(kind, name, entry)
+            except ValidationError as error:
+                self.failed.add((kind, identity))
+                self.problems += _problems(kind, number, name, error)
+                continue
+            if thing is not None:
+                thing._change_reason = self.why  # type: ignore[union-attr]
+                self.stored[kind][identity] = thing
+                changed.append(thing) if kind == "location" else thing.save()
+        if not self.problems:
+            self._save_locations(changed)
+
+    def _save_locations(self, locations: list[Location]) -> None:
+        """Together, since there may be thousands and their keys may trade places."""
+        old = [location for location in locations if location.pk]
+        new = [location for location in locations if not location.pk]
+        for location in old:
+            location.lookup_keys.all().delete()
+        for location in old:
+            location.save()
+        if new:
+            bulk_create_with_history(new, Location, batch_size=500, default_change_reason=self.why)
+            keys = (LocationKey(location=location, folded=key) for location in new for key in location.folded_keys())
+            LocationKey.objects.bulk_create(keys, batch_size=500)
+
+    def _prepare(self, kind: str, name: str, entry: Entry) -> SiteObject | None:
+        """Return the entry as a valid, unsaved object, or None if it is stored like that already."""
+        thing: SiteObject = self.stored[kind].get(self._identity(kind, name)) or MODELS[kind]()
+        before = as_entry(kind, thing, secrets=True) if thing.pk else {}
+        before_env = getattr(thing, "secret_env", "")
+        errors = self._assign(kind, thing, entry)
+        if isinstance(thing, Location):
+            thing.key_owners = self.key_owners
+        try:
+            # References were just looked up, and the key check covers a location's code.
+            unchecked = {*errors, "package", "default_location"}
+            thing.full_clean(unchecked, validate_unique=kind == "gateway", validate_constraints=False)
+        except ValidationError as error:
+            errors = {**error.message_dict, **errors}
+        if errors:
+            raise ValidationError(errors)
+        if isinstance(thing, Location):
+            self.key_owners |= dict.fromkeys(thing.folded_keys(), thing.code)
+            thing.key_owners = None
+            if not hasattr(thing, "package"):
+                return None  # its package has a problem of its own
+        after = as_entry(kind, thing, secrets=True)
+        fields = {
+            key: ("(hidden)", "(changed)") if key in SECRET_FIELDS else (before.get(key), after.get(key))
+            for key in FIELDS[kind]
+            if before.get(key) != after.get(key)
+        }
+        if isinstance(thing, Gateway) and thing.secret_env != before_env:
+            fields["secret_env"] = (before_env or None, thing.secret_env or None)
+        if fields:
+            self.changes.append(Change(kind, name, thing.pk is None, fields))
+        return thing if fields else None
+
+    def _assign(self, kind: str, thing: SiteObject, entry: Entry) -> dict[str, Any]:
+        errors: dict[str, Any] = {}
+        for key in entry.keys() - FIELDS[kind]:
+            close = get_close_matches(key.lower(), FIELDS[kind], n=1)
+            errors[key] = (
+                f"unknown key: did you mean {close[0]}?" if close else f"unknown key: use {', '.join(FIELDS[kind])}"
+            )
+        for name in FIELDS[kind]:
+            column = thing._meta.get_field(name)
+            assert isinstance(column, models.Field)
+            try:
+                if name == "secret_env":
+                    _read_secret(thing, entry)
+                elif isinstance(column, models.ForeignKey):
+                    self._assign_reference(thing, column, entry.get(name))
+                elif entry.get(name) is not None:
+                    setattr(thing, name, _typed(column, entry[name]))
+                elif name not in SECRET_FIELDS:
+                    setattr(thing, name, column.get_default())
+            except ValueError as error:
+                errors[name] = str(error)
+                if name == "secret_env":
+                    errors.setdefault("secret", [])
+        return errors
+
+    def _assign_reference(self, thing: SiteObject, column: "models.ForeignKey[Any, Any]", name: object) -> None:
+        kind = "package" if column.name == "package" else "location"
+        identity = self._identity(kind, name)
+        if name in (None, ""):
+            if not column.null:
+                raise ValueError("is required")
+            setattr(thing, column.name, None)
+        elif identity in self.stored[kind]:
+            target = self.stored[kind][identity]
+            setattr(thing, column.name, target if target.pk else None)
+        elif (kind, identity) not in self.failed:
+            close = get_close_matches(identity, self.stored[kind], n=1)
+            raise ValueError(f"unknown {kind} {name!r}" + (f": did you mean {close[0]!r}?" if close else ""))
+
+
+def _typed(column: "models.Field[Any, Any]", value: Any) -> Any:
+    """Check what Django would convert silently, such as a list where a text belongs."""
+    is_number = isinstance(value, int) and not isinstance(value, bool)
+    if isinstance(column, models.BooleanField) and not isinstance(value, bool):
+        raise ValueError(f"must be true or false without quotes, not {value!r}")
+    if isinstance(column, models.PositiveIntegerField) and not (is_number or isinstance(value, str)):
+        raise ValueError(f"must be a whole number, not {value!r}")
+    if isinstance(column, SecondsField | BytesField) and value == "":
+        raise ValueError("is empty: leave it out, or give an amount")
+    if isinstance(column, models.CharField):
+        if not (is_number or isinstance(value, str)):
+            raise ValueError("must be a text in quotes")
+        return str(value) if column.name in SECRET_FIELDS else str(value).strip()
+    if column.name == "keys" and isinstance(value, list):
+        return [str(key) if type(key) is int else key for key in value]
+    return value
+
+
+def _read_secret(gateway: SiteObject, entry: Entry) -> None:
+    assert isinstance(gateway, Gateway)
+    variable = entry.get("secret_env")
+    if variable is None:
+        if "secret" in entry:
+            gateway.secret_env = ""
+        return
+    if "secret" in entry:
+        raise ValueError("give either secret or secret_env, not both")
+    if not isinstance(variable, str) or not variable.isidentifier():
+        raise ValueError("must be the name of an environment variable")
+    if secret := os.environ.get(variable):
+        gateway.secret, gateway.secret_env = secret, variable
+    elif gateway.secret_env != variable:
+        raise ValueError(f"the environment variable {variable} is not set")
+
+
+def _problems(kind: str, number: int, name: str, error: ValidationError) -> Iterator[Problem]:
+    for key, causes in error.message_dict.items():
+        for cause in causes:
+            cause = "is required" if cause.startswith("This field cannot be") else cause
+            yield Problem(kind, number, name, "" if key == NON_FIELD_ERRORS else key, cause)

@@ -1,0 +1,62 @@
+"""The site in memory, reloaded when staff change it."""
+
+import logging
+from datetime import datetime
+
+from django.db.models import F
+from django.utils import timezone
+from msgspec.structs import replace
+
+from locations.models import CapUsage, Gateway, GatewayStatus, Location, Package, SiteVersion
+from locations.models.fields import total
+from locations.policy.site import Client, Place, Site
+
+logger = logging.getLogger(__name__)
+_loaded: tuple[int, Site] | None = None
+
+
+def current_site() -> Site:
+    """The site as it is now. While nothing has changed, this costs two small queries."""
+    global _loaded
+    # Read first: an edit that lands during the load changes it again, and the next call reloads.
+    version, loaded = SiteVersion.current(), _loaded
+    if loaded is None or loaded[0] != version:
+        _loaded = loaded = version, _load()
+    return replace(loaded[1], capped_until=_capped_until())
+
+
+def _load() -> Site:
+    # Locations first, so that every package they name is among those read next.
+    locations = list(Location.objects.order_by())
+    packages = {package.pk: package for package in Package.objects.all()}
+    terms = {}
+    places: dict[int, Place] = {}
+    by_key: dict[str, Place] = {}
+    for location in locations:
+        try:
+            if location.package_id not in terms:
+                terms[location.package_id] = packages[location.package_id].terms()
+            places[location.pk] = place = location.place(terms[location.package_id])
+        except (KeyError, ValueError) as error:
+            # Only a row written past validation gets here. It must not take the other locations down.
+            logger.error("Location %s cannot be served: %s", location.code, error)
+            continue
+        by_key |= dict.fromkeys(location.folded_keys(), place)
+    return Site(places=places, by_key=by_key, clients=_clients())
+
+
+def _clients() -> dict[int, Client]:
+    signed = dict(GatewayStatus.objects.values_list("gateway", "signed_since"))
+    clients = {}
+    for gateway in Gateway.objects.filter(enabled=True):
+        try:
+            clients[gateway.pk] = gateway.client(signed.get(gateway.pk))
+        except ValueError as error:
+            logger.error("Gateway %s cannot be served: %s", gateway.name, error)
+    return clients
+
+
+def _capped_until() -> dict[int, datetime]:
+    periods = CapUsage.objects.filter(period_end__gt=timezone.now()).values("location", "period_end")
+    reached = periods.annotate(used=total("volume")).filter(used__gte=F("location__volume_cap"))
+    return dict(reached.values_list("location", "period_end"))

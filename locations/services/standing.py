@@ -1,0 +1,78 @@
+"""Where a device stands at each of its locations, for support."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from locations.policy import balances, kicks
+from locations.policy.decide import decide
+from locations.policy.messages import Decision, Request
+from locations.policy.site import Client, Place, Site
+from locations.policy.state import Balance, Device, History, SessionState
+from locations.policy.vocabulary import Kind
+from locations.services.ledger import read_ledger
+from locations.services.snapshot import current_site
+
+
+@dataclass(frozen=True)
+class Standing:
+    place: Place
+    balance: Balance  # as stored: once the cycle is over, the next request refills it
+    blocked: bool
+    renews_at: datetime | None  # None if the cycle is over or unstarted
+    visits: list[SessionState]  # the open ones
+    next_login: Decision
+
+    @property
+    def access_lists(self) -> dict[str, int]:
+        return balances.list_balances(self.balance, self.place.terms) or {}
+
+    def as_json(self) -> dict[str, Any]:
+        balance = self.balance
+        moments = {
+            "cycle_start": balance.cycle_start,
+            "renews_at": self.renews_at,
+            "first_seen": balance.created_at,
+            "last_seen": balance.seen_at,
+            "last_login": balance.last_login_at,
+        }
+        return {
+            "mac": balance.mac,
+            "location": self.place.code,
+            "location_name": self.place.name,
+            "package": self.place.terms.name,
+            "time_left": balance.time_left,
+            "volume_left": balance.volume_left,
+            "access_lists": self.access_lists,
+            "cycle_over": self.renews_at is None,
+            "blocked": self.blocked,
+            "online": bool(self.visits),
+            "throttled": any(visit.throttled for visit in self.visits) if self.visits else self.next_login.throttled,
+            "last_outcome": str(balance.last_outcome),
+            "next_login": str(self.next_login.outcome),
+            "next_login_reason": self.next_login.reason.words,
+            **{name: moment.isoformat() if moment else None for name, moment in moments.items()},
+        }
+
+
+def standings(mac: str) -> list[Standing]:
+    """One for each location that knows the device, the most recently visited first."""
+    site, ledger = current_site(), read_ledger([mac])
+    device, now = ledger.device(mac), ledger.now
+    return [
+        Standing(
+            place,
+            balance,
+            device.blocked,
+            balances.running_until(balance, place, now),
+            kicks.open_visits(device.sessions.values(), now, place.id),
+            _next_login(mac, device, place, site, now),
+        )
+        for balance in sorted(device.balances.values(), key=lambda balance: balance.seen_at, reverse=True)
+        if (place := site.places.get(balance.location_id))
+    ]
+
+
+def _next_login(mac: str, device: Device, place: Place, site: Site, now: datetime) -> Decision:
+    anywhere = Client(id=0, name="", address="", secret=b"", default_location_id=place.id)
+    return decide(Request(Kind.LOGIN, anywhere, "", mac), device, History(), site, now, new_id=0).decision

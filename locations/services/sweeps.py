@@ -1,0 +1,118 @@
+"""Periodic work. No answer depends on it, and each sweep is safe to run twice or beside itself."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from django.db import transaction
+from django.db.models import F
+from django.utils import timezone
+
+from locations.models import CapUsage, Session, Subscriber, SweepRun
+from locations.policy import balances, kicks
+from locations.policy.site import Place, Site
+from locations.policy.state import STALE
+from locations.services import retention, sql
+from locations.services.chunks import rows_in_chunks, until_none_left
+from locations.services.ledger import open_ledger
+from locations.services.snapshot import current_site
+
+_LOCATIONS_PER_QUERY = 100
+# A worker learns of a lifted cap a moment late, and may throttle a login after the first look.
+_CAP_LOOKS_FOR = timedelta(seconds=5)
+
+
+def refill_expired() -> int:
+    """Refill subscribers whose cycle is over, and leave the new cycle unstarted."""
+    site, now = current_site(), timezone.now()
+    alike: defaultdict[tuple[str, datetime], list[Place]] = defaultdict(list)
+    for place in site.places.values():
+        alike[place.terms.name, balances.expired_through(place, now)].append(place)
+    refilled = 0
+    for (_, over), places in alike.items():
+        for start in range(0, len(places), _LOCATIONS_PER_QUERY):
+            refilled += _refill_at(places[start : start + _LOCATIONS_PER_QUERY], over, site)
+    return refilled
+
+
+def _refill_at(places: list[Place], over: datetime, site: Site) -> int:
+    refilled, values = 0, balances.refill_values(places[0].terms)
+    expired = Subscriber.objects.filter(cycle_start__lte=over)
+    for chunk in until_none_left(expired.filter(location__in=[place.id for place in places]), "pk", "mac"):
+        macs = {mac for _, mac in chunk}
+        with transaction.atomic():
+            sql.store().lock(macs)
+            # Checked again under the locks: a packet may have started a new cycle since.
+            refilled += expired.filter(pk__in=[pk for pk, _ in chunk]).update(**values)
+            throttled = Session.objects.filter(mac__in=macs, closed_at=None, throttled=True)
+            _restore_full_speed(set(throttled.values_list("mac", flat=True)), {place.id for place in places}, site)
+    return refilled
+
+
+def _restore_full_speed(macs: set[str], location_ids: set[int], site: Site) -> int:
+    if not macs:
+        return 0
+    count = 0
+    with open_ledger(macs) as ledger:
+        for mac in macs:
+            device = ledger.device(mac)
+            for location_id in location_ids & device.balances.keys():
+                due = kicks.due_full_speed(device.sessions.values(), device.balances[location_id], site, ledger.now)
+                ledger.disconnect(due)
+                count += len(due)
+    return count
+
+
+def lift_caps() -> int:
+    """Bring visits back to full speed where a cap's period has ended or the cap was edited."""
+    now = timezone.now()
+    ended = CapUsage.objects.filter(period_end__lte=now)
+    location_ids = set(ended.values_list("location", flat=True))
+    if not location_ids:
+        return 0
+    site, count = current_site(), 0
+    for location_id in location_ids:
+        throttled = Session.objects.filter(location=location_id, closed_at=None, throttled=True)
+        for macs in rows_in_chunks(throttled, "mac"):
+            count += _restore_full_speed(set(macs), {location_id}, site)
+    ended.filter(period_end__lte=now - _CAP_LOOKS_FOR).delete()
+    return count
+
+
+def close_stale() -> int:
+    """Record as closed the sessions that the policy already takes for stale."""
+    stale, closed = Session.objects.filter(closed_at=None, stale_at__lte=timezone.now()), 0
+    for macs in rows_in_chunks(stale, "mac"):
+        with transaction.atomic():
+            sql.store().lock(macs)
+            closed += stale.filter(mac__in=macs).update(closed_at=F("stale_at"), close_cause=STALE)
+    return closed
+
+
+class Sweep(NamedTuple):
+    run: Callable[[], int]  # returns how many rows it changed
+    every: float  # seconds
+    overlaps: bool = False  # the next run starts on time even if this one is still waiting
+
+
+# Other apps add theirs when they load.
+SWEEPS: dict[str, Sweep] = {
+    "reset": Sweep(refill_expired, 10),
+    "caps": Sweep(lift_caps, 1),
+    "stale": Sweep(close_stale, 60),
+    "retention": Sweep(retention.prune, 600),
+}
+
+
+def run_sweep(name: str) -> int:
+    """Run one sweep here and now, and record that it ran."""
+    started_at = timezone.now()
+    changed = SWEEPS[name].run()
+    SweepRun.objects.bulk_create(
+        [SweepRun(name=name, started_at=started_at, finished_at=timezone.now(), changed=changed)],
+        update_conflicts=True,
+        update_fields=["started_at", "finished_at", "changed"],
+        unique_fields=["name"],
+    )
+    return changed
