@@ -1,0 +1,61 @@
+"""Attribute numbers, from the dictionary, and their values as text and bytes."""
+
+import ipaddress
+import re
+from pathlib import Path
+
+from pyrad.dictionary import Dictionary
+
+DICTIONARY = Dictionary(str(Path(__file__).with_name("dictionary")))
+VENDOR_SPECIFIC = 26
+
+_ESCAPES = {byte: f"\\x{byte:02x}" for byte in (*range(0x20), ord("\\"), *range(0x7F, 0x100))}
+_STRAY_BYTES = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
+
+
+def vendor_key(vendor: int, kind: int) -> int:
+    """One number for a vendor's attribute, above those of the standard ones."""
+    return (vendor + 1) << 8 | kind
+
+
+def key_of(name: str) -> int:
+    attribute = DICTIONARY.attributes[name]
+    vendor = DICTIONARY.vendors.GetForward(attribute.vendor)
+    return vendor_key(vendor, attribute.code) if vendor else int(attribute.code)
+
+
+def encode(key: int, value: bytes | int) -> bytes:
+    if isinstance(value, int):
+        value = value.to_bytes(4)
+    if key > 0xFF:
+        value = ((key >> 8) - 1).to_bytes(4) + bytes((key & 0xFF, len(value) + 2)) + value
+        key = VENDOR_SPECIFIC
+    return bytes((key, len(value) + 2)) + value
+
+
+def as_id(raw: bytes) -> str:
+    """An identifier as printable ASCII. Different ones stay different, and `from_id` gives the bytes back."""
+    text = raw.rstrip(b"\0").decode("latin-1")
+    return text if text.isascii() and text.isprintable() and "\\" not in text else text.translate(_ESCAPES)
+
+
+def from_id(text: str) -> bytes:
+    return re.sub(r"\\x([0-9a-f]{2})", lambda match: chr(int(match[1], 16)), text).encode("latin-1")
+
+
+def as_text(raw: bytes) -> str:
+    """UTF-8, with each byte that is not read as Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+
+
+def as_typed_text(name: str, raw: bytes) -> str:
+    """A value as FreeRADIUS would print it: numbers in decimal, addresses in their usual form."""
+    kind = DICTIONARY.attributes[name].type
+    if kind == "integer" and len(raw) == 4:
+        return str(int.from_bytes(raw))
+    if (kind, len(raw)) in (("ipaddr", 4), ("ipv6addr", 16)):
+        return str(ipaddress.ip_address(raw))
+    return as_text(raw)

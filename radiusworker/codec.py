@@ -1,0 +1,137 @@
+"""Framing, authenticators and signatures.
+
+pyrad takes packets that overrun, and decodes every attribute at several times the cost, so the framing is read here.
+"""
+
+import hmac
+from collections.abc import Container
+from hashlib import md5
+from typing import TypeAlias
+
+from msgspec import Struct
+from pyrad.packet import AccessRequest, AccountingRequest, AccountingResponse, AuthPacket, PacketError
+
+from locations.policy.vocabulary import Reason
+from radiusworker.attributes import VENDOR_SPECIFIC, encode, key_of
+
+MAX_PACKET = 4096
+HEADER = 20
+SIGNATURE, PROXY_STATE = key_of("Message-Authenticator"), key_of("Proxy-State")
+PASSWORD_KEYS = _PAP, _CHAP, _CHALLENGE = key_of("User-Password"), key_of("CHAP-Password"), key_of("CHAP-Challenge")
+
+_ZEROS = bytes(16)
+_SIGNATURE_HEAD = bytes((SIGNATURE, 18))
+
+Attributes: TypeAlias = dict[int, list[bytes]]
+
+
+class Drop(Exception):
+    """The packet gets no answer."""
+
+    def __init__(self, reason: Reason, detail: str = "") -> None:
+        super().__init__(detail or reason.words)
+        self.reason, self.detail = reason, detail
+
+
+class Packet(Struct, gc=False):
+    code: int
+    data: bytes  # without padding
+    attributes: Attributes
+    signature_at: int = 0  # 0 if it is unsigned
+
+
+def decode(data: bytes, wanted: Container[int]) -> Packet:
+    """Check the framing, and keep the raw values of the `wanted` attributes."""
+    size = int.from_bytes(data[2:4])
+    if len(data) < HEADER or not HEADER <= size <= min(len(data), MAX_PACKET):
+        raise Drop(Reason.MALFORMED, f"{len(data)} bytes with a Length of {size}")
+    data = data[:size]
+    found: Attributes = {}
+    at, signature_at = HEADER, 0
+    while at < size - 1:
+        kind, start = data[at], at + 2
+        at += data[at + 1]
+        if at < start or at > size:
+            raise Drop(Reason.MALFORMED, f"attribute {kind} has an impossible length")
+        if kind == VENDOR_SPECIFIC:
+            _decode_vendor(data, start, at, wanted, found)
+        elif kind in wanted:
+            found.setdefault(kind, []).append(data[start:at])
+        elif kind == SIGNATURE:
+            if signature_at or at - start != 16:
+                raise Drop(Reason.MALFORMED, "Message-Authenticator is repeated or not 16 bytes")
+            signature_at = start
+    if at != size:
+        raise Drop(Reason.MALFORMED, "a stray byte follows the last attribute")
+    return Packet(data[0], data, found, signature_at)
+
+
+def _decode_vendor(data: bytes, at: int, end: int, wanted: Container[int], found: Attributes) -> None:
+    vendor = (int.from_bytes(data[at : at + 4]) + 1) << 8
+    at += 4
+    while at < end - 1:
+        key, start = vendor | data[at], at + 2
+        at += data[at + 1]
+        if at < start or at > end:
+            # Vendors may use a layout of their own. It matters only if it hides something that is needed.
+            if key in wanted:
+                raise Drop(Reason.MALFORMED, f"vendor attribute {key & 0xFF} has an impossible length")
+            return
+        if key in wanted:
+            found.setdefault(key, []).append(data[start:at])
+
+
+def verify(packet: Packet, secret: bytes, signature: str) -> None:
+    """Drop the packet unless it is authentic and as signed as the gateway's `signature` setting asks."""
+    data = packet.data
+    if packet.code == AccountingRequest:
+        data = data[:4] + _ZEROS + data[HEADER:]
+        if not hmac.compare_digest(md5(data + secret).digest(), packet.data[4:HEADER]):
+            raise Drop(Reason.BAD_AUTHENTICATOR)
+    if at := packet.signature_at:
+        expected = hmac.digest(secret, data[:at] + _ZEROS + data[at + 16 :], "md5")
+        if not hmac.compare_digest(expected, data[at : at + 16]):
+            raise Drop(Reason.BAD_SIGNATURE)
+    elif packet.code != AccountingRequest:
+        if packet.code != AccessRequest:
+            raise Drop(Reason.UNSIGNED, "Status-Server must be signed")
+        if signature == "required":
+            raise Drop(Reason.UNSIGNED)
+        if PROXY_STATE in packet.attributes:
+            raise Drop(Reason.UNSIGNED, "Proxy-State without a signature could be a BlastRADIUS attack")
+
+
+def answers(reply: Packet, request_authenticator: bytes, secret: bytes) -> bool:
+    """Whether a gateway's reply is to the request with this authenticator, and made with the secret."""
+    data = reply.data
+    return hmac.compare_digest(md5(data[:4] + request_authenticator + data[HEADER:] + secret).digest(), data[4:HEADER])
+
+
+def password_matches(packet: Packet, secret: bytes, password: bytes) -> bool:
+    """Check PAP or CHAP."""
+    attributes, authenticator = packet.attributes, packet.data[4:HEADER]
+    if _CHAP in attributes:
+        given, challenge = attributes[_CHAP][0], attributes.get(_CHALLENGE, [authenticator])[0]
+        return hmac.compare_digest(md5(given[:1] + password + challenge).digest(), given[1:])
+    if _PAP not in attributes:
+        return False
+    try:
+        clear = AuthPacket(id=0, secret=secret, authenticator=authenticator).PwDecrypt(attributes[_PAP][0])
+    except (PacketError, UnicodeError):
+        return False
+    return hmac.compare_digest(clear.encode() if isinstance(clear, str) else clear, password)
+
+
+def encode_reply(request: Packet, code: int, body: bytes, secret: bytes) -> bytes:
+    """A signed answer that echoes Proxy-State. Only that to an Accounting-Request has no Message-Authenticator."""
+    if PROXY_STATE in request.attributes:
+        body += b"".join(encode(PROXY_STATE, state) for state in request.attributes[PROXY_STATE])
+    is_signed = code != AccountingResponse or request.code != AccountingRequest
+    size = HEADER + len(body) + (18 if is_signed else 0)
+    if size > MAX_PACKET:
+        raise Drop(Reason.MALFORMED, "its Proxy-State leaves no room for the answer")
+    head, authenticator = bytes((code, request.data[1], size >> 8, size & 0xFF)), request.data[4:HEADER]
+    if is_signed:
+        signature = hmac.digest(secret, head + authenticator + _SIGNATURE_HEAD + _ZEROS + body, "md5")
+        body = _SIGNATURE_HEAD + signature + body
+    return head + md5(head + authenticator + body + secret).digest() + body

@@ -1,0 +1,156 @@
+"""Sending Disconnect-Requests (RFC 5176) and reading the answers."""
+
+import ipaddress
+import logging
+import selectors
+import socket
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from django.conf import settings
+from django.db import DatabaseError, InterfaceError, connection
+from pyrad.packet import CoAPacket, DisconnectACK, DisconnectNAK, DisconnectRequest
+
+from locations.services.disconnects import Answer, Attempt, claim_due, record_answers
+from radiusworker import codec
+from radiusworker.attributes import DICTIONARY, from_id, key_of
+from radiusworker.ports import family_of
+
+logger = logging.getLogger(__name__)
+
+# An answer still counts this long after its request, even if the next try has left.
+ANSWER_WAIT = 4.0
+# The RADIUS worker leaves a Disconnect to Celery for this long.
+_CELERY_FIRST = 1.0
+_TURN = 0.4
+_SESSION_ID, _NAS, _ERROR_CAUSE = key_of("Acct-Session-Id"), key_of("NAS-Identifier"), key_of("Error-Cause")
+
+
+@dataclass
+class _Round:
+    """Requests to one gateway from one socket, by packet id."""
+
+    expires: float
+    waiting: dict[int, tuple[Attempt, Any]] = field(default_factory=dict)
+
+
+class Courier:
+    """Sends to all gateways at once and waits for none, so that a dead one delays nobody."""
+
+    def __init__(self) -> None:
+        self._selector = selectors.PollSelector()
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._selector.get_map())
+
+    def send_due(self, overdue_by: float = 0) -> int:
+        rounds: dict[tuple[int, socket.AddressFamily], list[Attempt]] = {}
+        attempts = claim_due(overdue_by)
+        for attempt in attempts:
+            rounds.setdefault((attempt.client.id, family_of(attempt.visit.source)), []).append(attempt)
+        for (_, family), alike in rounds.items():
+            try:
+                self._send(_socket(family), alike)
+            except OSError as error:
+                logger.warning("Cannot send Disconnects to gateway %s: %s", alike[0].client.name, error.strerror)
+        return len(attempts)
+
+    def _send(self, link: socket.socket, attempts: list[Attempt]) -> None:
+        sent = _Round(time.monotonic() + ANSWER_WAIT)
+        self._selector.register(link, selectors.EVENT_READ, sent)
+        for number, attempt in enumerate(attempts):
+            request = CoAPacket(code=DisconnectRequest, id=number, secret=attempt.client.secret, dict=DICTIONARY)
+            request[_SESSION_ID] = [from_id(attempt.line_id)]
+            if attempt.visit.nas:
+                request[_NAS] = [from_id(attempt.visit.nas)]
+            request.add_message_authenticator()
+            with suppress(OSError):  # no route, say: it counts as a try without an answer
+                link.sendto(request.RequestPacket(), (attempt.visit.source, attempt.client.disconnect_port))
+                sent.waiting[number] = attempt, request
+
+    def collect(self, seconds: float) -> None:
+        """Store the answers that come within `seconds`, or until none is missing."""
+        deadline = time.monotonic() + seconds
+        answers: list[Answer] = []
+        while self.is_waiting and (left := deadline - time.monotonic()) > 0:
+            for key, _ in self._selector.select(left):
+                assert isinstance(key.fileobj, socket.socket)
+                with suppress(OSError, codec.Drop):
+                    if answer := _read_answer(key.fileobj.recv(codec.MAX_PACKET), key.data):
+                        answers.append(answer)
+            self.close(time.monotonic())
+        if answers:
+            record_answers(answers)
+
+    def close(self, now: float = float("inf")) -> None:
+        """Close the sockets that have nothing more to wait for."""
+        for key in list(self._selector.get_map().values()):
+            if not key.data.waiting or now > key.data.expires:
+                assert isinstance(key.fileobj, socket.socket)
+                self._selector.unregister(key.fileobj)
+                key.fileobj.close()
+
+
+def _socket(family: socket.AddressFamily) -> socket.socket:
+    link = socket.socket(family, socket.SOCK_DGRAM)
+    link.setblocking(False)
+    # Gateways take Disconnects only from their server's address. Celery may run on a host that does not have it.
+    if not ipaddress.ip_address(settings.RADIUS_HOST).is_loopback:
+        with suppress(OSError):
+            link.bind((settings.RADIUS_HOST, 0))
+    return link
+
+
+def _read_answer(data: bytes, sent: _Round) -> Answer | None:
+    packet = codec.decode(data, {_ERROR_CAUSE})
+    if packet.code not in (DisconnectACK, DisconnectNAK) or data[1] not in sent.waiting:
+        return None
+    attempt, request = sent.waiting[data[1]]
+    if not codec.answers(packet, request.authenticator, attempt.client.secret):
+        return None
+    del sent.waiting[data[1]]
+    if packet.code == DisconnectACK:
+        return Answer(attempt, True, None, "Disconnect-ACK")
+    raw = packet.attributes.get(_ERROR_CAUSE, [b""])[0]
+    if len(raw) != 4:
+        return Answer(attempt, False, None, "Disconnect-NAK")
+    names, cause = DICTIONARY.attributes["Error-Cause"].values, int.from_bytes(raw)
+    name = f" ({names.GetBackward(raw)})" if names.HasBackward(raw) else ""
+    return Answer(attempt, False, cause, f"Disconnect-NAK, Error-Cause {cause}{name}")
+
+
+def deliver_due() -> int:
+    """Send what is due and wait for its answers. Return how many were sent."""
+    courier, sent = Courier(), 0
+    try:
+        # Bounded, since retries keep falling due while a large backlog goes out.
+        deadline = time.monotonic() + 30
+        while time.monotonic() < deadline and (count := courier.send_due()):
+            sent += count
+            courier.collect(_TURN)
+        while courier.is_waiting:
+            courier.collect(_TURN)
+    finally:
+        courier.close()
+    return sent
+
+
+def deliver_overdue_until(stopped: threading.Event) -> None:
+    """In the RADIUS worker: send what Celery has not, so that Disconnects go out while the broker is away."""
+    courier = Courier()
+    while not stopped.is_set():
+        busy = False
+        try:
+            courier.send_due(_CELERY_FIRST)
+            busy = courier.is_waiting
+            courier.collect(_TURN)
+        except (DatabaseError, InterfaceError):
+            connection.close()  # the worker has said so already
+        except Exception:
+            logger.exception("Sending Disconnects failed")
+        if not busy:
+            stopped.wait(_TURN)

@@ -1,0 +1,47 @@
+"""Huawei BNG with EDSG prepaid services: a login names a service, and the service asks for quota."""
+
+from collections.abc import Iterable
+
+from locations.policy.messages import Grant, Request
+from locations.policy.site import Place, is_fair_use
+from locations.policy.units import KIB
+from locations.policy.vocabulary import Kind
+from radiusworker.attributes import encode, key_of
+from radiusworker.codec import Attributes
+from radiusworker.dialects.base import SESSION_TIMEOUT, Dialect, Reading, counter, location_class
+
+_VOLUME = key_of("Huawei-Remanent-Volume")
+_ACCOUNT_INFO = key_of("Huawei-Account-Info")
+_SERVICE_INFO = key_of("Huawei-Service-Info")
+
+_MAX_KB = 0xFFFFFFFE
+_FAIR_USE_KB = 1048576
+
+
+class Huawei(Dialect):
+    name = "huawei"
+    label = "Huawei BNG"
+
+    def keys(self) -> Iterable[int]:
+        return _SERVICE_INFO, _VOLUME, SESSION_TIMEOUT
+
+    def read_own(self, attributes: Attributes, is_accounting: bool) -> Reading:
+        for info in attributes.get(_SERVICE_INFO, ()):
+            if info.startswith(b"N"):
+                fair_use = is_fair_use(info.rstrip(b"\0 ").decode("latin-1"))
+                # In accounting, Session-Timeout only echoes a grant.
+                if is_accounting:
+                    return Reading(False, True, fair_use)
+                seconds = counter(attributes, SESSION_TIMEOUT, "Session-Timeout")
+                return Reading(
+                    True, True, fair_use, seconds, counter(attributes, _VOLUME, "Huawei-Remanent-Volume") * KIB
+                )
+        return Reading()
+
+    def accept(self, request: Request, place: Place, grant: Grant, throttled: bool) -> bytes:
+        if request.kind is Kind.LOGIN:
+            service = place.terms.service_name(throttled).encode()
+            return location_class(place) + encode(_ACCOUNT_INFO, b"A" + service) + encode(_ACCOUNT_INFO, b"N" + service)
+        if throttled:
+            return encode(_VOLUME, _FAIR_USE_KB)
+        return b"" if grant.volume is None else encode(_VOLUME, min(grant.volume // KIB, _MAX_KB))

@@ -1,0 +1,49 @@
+import signal
+from argparse import ArgumentParser
+from typing import Any
+
+from locations.errors import Refused
+from locations.management.base import ServiceCommand
+from locations.policy.units import parse_duration
+from locations.services.snapshot import current_site
+from radiusworker.processes import STOP_SIGNALS
+from radiusworker.simulator.run import Simulation, open_link, pick_gateway, pick_places
+from radiusworker.simulator.visitors import VISITORS
+
+MAX_VISITORS = 10_000
+MAX_SPEED = 86_400
+
+
+class Command(ServiceCommand):
+    help = "Play a gateway with visitors against the running worker. Their use is charged like any other."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("-n", "--visitors", type=int, default=8, metavar="N", help="default: 8")
+        parser.add_argument("--duration", default="15s", help="real time to run, or 'forever' (default: 15s)")
+        parser.add_argument("--speed", type=int, default=120, help="simulated seconds in a real one (default: 120)")
+        parser.add_argument("--gateway", metavar="NAME", help="default: the first with a loopback address")
+        parser.add_argument("--dialect", choices=list(VISITORS), help="play a gateway of this dialect")
+        parser.add_argument("--location", action="append", default=[], metavar="CODE", help="default: all; repeatable")
+        parser.add_argument("--seed", type=int, help="the same seed gives the same devices")
+
+    def handle(self, visitors: int, duration: str, speed: int, verbosity: int, **options: Any) -> None:
+        if not (1 <= visitors <= MAX_VISITORS and 1 <= speed <= MAX_SPEED):
+            raise Refused(f"--visitors must be from 1 to {MAX_VISITORS}, and --speed from 1 to {MAX_SPEED}.")
+        try:
+            seconds = None if duration == "forever" else max(parse_duration(duration), 1)
+        except ValueError as error:
+            raise Refused(f"--duration: {error}") from None
+
+        def say(line: str) -> None:
+            if verbosity:
+                self.stdout.write(line)
+                self.stdout.flush()
+
+        site = current_site()
+        client = pick_gateway(site, options["gateway"], options["dialect"])
+        places = pick_places(site, options["location"])
+        simulation = Simulation(open_link(client, say), places, visitors, options["seed"], say)
+        for stop in STOP_SIGNALS:
+            signal.signal(stop, simulation.stop)
+        simulation.run(seconds, speed)
+        say(simulation.summary())

@@ -1,0 +1,140 @@
+"""The UDP sockets: binding, sharing between processes, arrival times, and answering from the address asked."""
+
+import ctypes
+import errno
+import socket
+import struct
+import sys
+import time
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+from locations.errors import Refused
+from radiusworker.codec import MAX_PACKET
+
+IS_LINUX = sys.platform == "linux"
+RECEIVE_BUFFER = 4 * 2**20
+
+# Linux's numbers, which Python 3.11 does not name.
+_SO_TIMESTAMP, _SO_ATTACH_REUSEPORT_CBPF, _SO_MEMINFO, _IP_PKTINFO = 29, 51, 55, 8
+_TIMEVAL, _MEMINFO = struct.Struct("@ll"), struct.Struct("@9I")
+
+# What recvmsg returns: the bytes, the ancillary data, flags and the peer.
+Datagram: TypeAlias = tuple[bytes, list[tuple[int, int, bytes]], int, Any]
+
+
+def family_of(host: str) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in host else socket.AF_INET
+
+
+def bound_socket(
+    host: str, port: int, setting: str, kind: int = socket.SOCK_DGRAM, *, shared: bool = False
+) -> socket.socket:
+    """Bind, or say in one line why not. `setting` names the variable that sets the port."""
+    try:
+        link = socket.socket(family_of(host), kind)
+    except OSError as error:
+        raise Refused(f"Cannot listen on {host}: {error.strerror}.") from None
+    try:
+        if link.family == socket.AF_INET6:
+            link.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        if shared:
+            link.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+        if kind == socket.SOCK_STREAM:
+            link.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        link.bind((host, port))
+    except OSError as error:
+        link.close()
+        if error.errno == errno.EADDRINUSE:
+            raise Refused(f"Port {port} on {host} is in use: stop what holds it, or set {setting}.") from None
+        culprit = setting if error.errno == errno.EACCES else f"{setting.partition('_')[0]}_HOST"
+        raise Refused(f"Cannot listen on {host} port {port}: {error.strerror}. Check {culprit}.") from None
+    return link
+
+
+def open_ports(host: str, port: int, setting: str, count: int) -> list["Port"]:
+    """One socket on the port for each of `count` processes."""
+    links = [bound_socket(host, port, setting)]
+    if count > 1:
+        # That bind was exclusive, so it failed if another worker shares the port.
+        links.pop().close()
+        links = [bound_socket(host, port, setting, shared=True) for _ in range(count)]
+        _spread_by_authenticator(links[0], count)
+    return [Port(link) for link in links]
+
+
+def _spread_by_authenticator(link: socket.socket, count: int) -> None:
+    """Have the kernel pick the socket by the packet's authenticator.
+
+    By default it goes by source port, and a BNG uses few. The authenticator is random, and the same in a
+    retransmission, which therefore reaches the process that remembers the answer.
+    """
+    load_word, modulo, return_it = 0x20, 0x94, 0x16
+    program = b"".join(
+        struct.pack("@HBBI", code, 0, 0, k) for code, k in ((load_word, 4), (modulo, count), (return_it, 0))
+    )
+    buffer = ctypes.create_string_buffer(program)
+    link.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_REUSEPORT_CBPF, struct.pack("@HP", 3, ctypes.addressof(buffer)))
+
+
+class Port:
+    def __init__(self, link: socket.socket) -> None:
+        self.link = link
+        self._overflows = 0
+        self._is_wildcard = IS_LINUX and link.getsockname()[0] in ("0.0.0.0", "::")
+        link.setblocking(False)
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
+        if IS_LINUX:
+            link.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
+        if self._is_wildcard and link.family == socket.AF_INET:
+            link.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+        elif self._is_wildcard:
+            link.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
+
+    def receive(self, limit: int) -> list[Datagram]:
+        """What is waiting, up to `limit`. It never waits for more."""
+        datagrams: list[Datagram] = []
+        receive = self.link.recvmsg
+        try:
+            for _ in range(limit):
+                datagrams.append(receive(MAX_PACKET, 128))
+        except BlockingIOError:
+            pass
+        return datagrams
+
+    @staticmethod
+    def arrival(datagram: Datagram) -> float:
+        for level, kind, value in datagram[1]:
+            if kind == _SO_TIMESTAMP and level == socket.SOL_SOCKET:
+                seconds, microseconds = _TIMEVAL.unpack(value)
+                return float(seconds + microseconds / 1e6)
+        return time.time()
+
+    def send(self, answer: bytes, to: Datagram) -> None:
+        try:
+            if self._is_wildcard:
+                self.link.sendmsg([answer], _from_address_asked(to), 0, to[3])
+            else:
+                self.link.sendto(answer, to[3])
+        except OSError:
+            pass  # like a packet lost on the way: the gateway asks again, and gets the stored answer
+
+    def new_overflows(self) -> int:
+        """Packets that the kernel dropped since the last call, because the queue was full."""
+        before = self._overflows
+        if IS_LINUX:
+            with suppress(OSError, struct.error):
+                self._overflows = _MEMINFO.unpack(self.link.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[
+                    8
+                ]
+        return (self._overflows - before) % 2**32
+
+
+def _from_address_asked(datagram: Datagram) -> list[tuple[int, int, bytes]]:
+    # The interface is left at 0, so that the routing table picks it.
+    for level, kind, value in datagram[1]:
+        if (level, kind) == (socket.IPPROTO_IP, _IP_PKTINFO):
+            return [(level, kind, bytes(4) + value[4:8] + bytes(4))]
+        if (level, kind) == (socket.IPPROTO_IPV6, socket.IPV6_PKTINFO):
+            return [(level, kind, value[:16] + bytes(4))]
+    return []

@@ -1,0 +1,1 @@
+"""A gateway with visitors, played over real UDP against a running worker."""

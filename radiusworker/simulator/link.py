@@ -1,0 +1,85 @@
+"""The simulated gateway's sockets: pyrad's client for requests, and a listener for Disconnects."""
+
+import socket
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from pyrad.client import Client as RadiusClient
+from pyrad.client import Timeout
+from pyrad.packet import CoAPacket, DisconnectACK, DisconnectNAK, DisconnectRequest, PacketError
+
+from locations.errors import Refused
+from locations.policy.site import Client
+from radiusworker import codec
+from radiusworker.attributes import DICTIONARY, as_id, key_of
+from radiusworker.ports import family_of
+
+# Keyed by dictionary name, or by vendor and type.
+Pairs: TypeAlias = Sequence[tuple[str | tuple[int, int], str | int | bytes]]
+
+
+class NoAnswer(Refused):
+    pass
+
+
+class _Everything:
+    def __contains__(self, key: object) -> bool:
+        return True
+
+
+class Link:
+    def __init__(self, client: Client, source: str, server: str, auth_port: int, acct_port: int) -> None:
+        self.client, self.source = client, source
+        self._where = f"{server} port {auth_port}"
+        self._radius = RadiusClient(
+            server, auth_port, acct_port, secret=client.secret, dict=DICTIONARY, retries=3, timeout=1
+        )
+        self._listener: socket.socket | None = None
+        try:
+            self._radius.bind((source, 0))
+        except OSError as error:
+            raise Refused(
+                f"Cannot send from {source}, the address of gateway {client.name}: {error.strerror}."
+            ) from None
+
+    def listen(self) -> None:
+        """Take Disconnect-Requests on the gateway's port."""
+        listener = socket.socket(family_of(self.source), socket.SOCK_DGRAM)
+        listener.setblocking(False)
+        listener.bind((self.source, self.client.disconnect_port or 0))
+        self._listener = listener
+
+    def send(self, pairs: Pairs, *, accounting: bool = False, login: bool = False) -> codec.Packet:
+        packet = self._radius.CreateAcctPacket() if accounting else self._radius.CreateAuthPacket()
+        for key, value in pairs:
+            if isinstance(key, str):
+                packet.AddAttribute(key, value)
+            else:
+                packet.setdefault(key, []).append(str(value).encode())
+        if login and self.client.password:
+            packet[key_of("User-Password")] = [packet.PwCrypt(self.client.password)]
+        if not accounting:
+            packet.add_message_authenticator()
+        try:
+            return codec.decode(self._radius.SendPacket(packet).raw_packet, _Everything())
+        except (Timeout, OSError):
+            raise NoAnswer(
+                f"No answer from {self._where}. Is the worker running? Its drops are in the decision log."
+            ) from None
+
+    def answer_disconnects(self, drop_line: Callable[[str], bool]) -> None:
+        """Answer those that are waiting. `drop_line` says whether it had the session."""
+        while self._listener:
+            try:
+                data, sender = self._listener.recvfrom(codec.MAX_PACKET)
+                request = CoAPacket(packet=data, secret=self.client.secret, dict=DICTIONARY)
+            except BlockingIOError:
+                return
+            except PacketError:
+                continue
+            if request.code == DisconnectRequest and request.VerifyCoARequest():
+                reply = request.CreateReply()
+                reply.code = DisconnectACK
+                if not drop_line(as_id(request.get(key_of("Acct-Session-Id"), [b""])[0])):
+                    reply.code, reply["Error-Cause"] = DisconnectNAK, "Session-Context-Not-Found"
+                self._listener.sendto(reply.ReplyPacket(), sender)

@@ -1,0 +1,214 @@
+"""Phones as each kind of gateway reports them."""
+
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from random import Random
+
+from pyrad.packet import AccessAccept
+
+from locations.policy.site import Place, is_fair_use
+from locations.policy.units import KIB, rough_duration, rough_size
+from radiusworker.attributes import as_text, key_of
+from radiusworker.codec import Packet
+from radiusworker.dialects import adc
+from radiusworker.simulator.link import Link, Pairs
+
+NAS = "simulator"
+INTERIM_EVERY = 300
+THROTTLED_RATE = 16_000
+_PAUSE_AFTER_REJECT = 1800
+_RATES = (30_000, 100_000, 250_000, 600_000)
+
+
+def _number(reply: Packet, name: str) -> int | None:
+    values = reply.attributes.get(key_of(name))
+    return int.from_bytes(values[0]) if values else None
+
+
+class Visitor(ABC):
+    """One phone. `seconds` and `octets` count its visit; the limits are where its grant runs out."""
+
+    def __init__(self, number: int, place: Place, link: Link, random: Random, say: Callable[[str], None]) -> None:
+        self.mac = f"{random.choice((0x02, 0x02, 0x00)):02x}:{random.randbytes(5).hex(':')}"
+        self.ip = f"100.{64 + (number >> 16) % 64}.{number >> 8 & 255}.{number & 255}"
+        self.place, self.link, self.random, self._say = place, link, random, say
+        self.rate = _RATES[-1 - number % len(_RATES)]
+        self.line_id = self.service = ""
+        self.away_for = self.seconds = self.octets = self.leaves_at = self.time_limit = 0
+        self.volume_limit: int | None = None
+        self.was_throttled = self.was_rejected = self.must_drop = False
+        self.total_octets = 0
+
+    @abstractmethod
+    def log_in(self) -> bool: ...
+
+    @abstractmethod
+    def reauthorise(self) -> bool: ...
+
+    @abstractmethod
+    def account(self, status: str) -> None: ...
+
+    def say(self, words: str) -> None:
+        self._say(f"{self.mac} at {self.place.name}: {words}")
+
+    def live(self, seconds: int) -> None:
+        """Let that much simulated time pass."""
+        if self.must_drop:
+            self.leave("the server dropped the line", 0)
+        elif self.line_id:
+            self._surf(seconds)
+        elif self.away_for > 0:
+            self.away_for -= seconds
+        else:
+            self._join()
+
+    def _join(self) -> None:
+        self.line_id, self.seconds, self.octets = f"sim-{secrets.token_hex(8)}", 0, 0
+        self.leaves_at = self.random.randint(1200, 5400)
+        if self.log_in():
+            self.account("Start")
+        else:
+            self.line_id, self.away_for = "", _PAUSE_AFTER_REJECT
+
+    def _surf(self, seconds: int) -> None:
+        rate = THROTTLED_RATE if is_fair_use(self.service) else self.rate
+        before, used = self.seconds, int(rate * seconds * self.random.uniform(0.5, 1.5))
+        if self.volume_limit is not None:
+            used = min(used, self.volume_limit - self.octets)
+        self.seconds = min(self.seconds + seconds, self.time_limit)
+        self.octets += used
+        self.total_octets += used
+        if self.seconds == self.time_limit or self.octets == self.volume_limit:
+            if not self.reauthorise():
+                self.leave("reconnecting", 0)
+        elif self.seconds >= self.leaves_at:
+            self.leave("went away", self.random.randint(120, 1200))
+        elif self.seconds // INTERIM_EVERY > before // INTERIM_EVERY:
+            self.account("Interim-Update")
+
+    def leave(self, why: str, away_for: int) -> None:
+        self.account("Stop")
+        self.say(f"{why}, after {rough_duration(self.seconds)} and {self._size(self.octets)}")
+        self.line_id, self.away_for, self.must_drop = "", away_for, False
+
+    def _size(self, octets: int) -> str:
+        return rough_size(octets, like=self.place.terms.volume)
+
+    def accepted(self, reply: Packet) -> bool:
+        if reply.code != AccessAccept:
+            self.was_rejected = True
+            self.say(f"rejected: {as_text(reply.attributes.get(key_of('Reply-Message'), [b''])[0])}")
+        return bool(reply.code == AccessAccept)
+
+    def granted(self, seconds: int, volume: int | None) -> None:
+        self.time_limit = self.seconds + seconds
+        self.volume_limit = None if volume is None else self.octets + volume
+        if is_fair_use(self.service):
+            self.was_throttled = True
+            self.say(f"throttled on {self.service} for {rough_duration(seconds)}")
+        else:
+            amount = "unlimited volume" if volume is None else self._size(volume)
+            self.say(f"granted {rough_duration(seconds)} and {amount} on {self.service}")
+
+    def common(self) -> Pairs:
+        # The location is in each place where the default and the ready-made rules look for it.
+        code = self.place.code
+        access_point = f"WLAN:wlan1:320:CITY_WIFI:R310:{code}_AP1:".encode()
+        return [
+            ("NAS-Identifier", NAS),
+            ("NAS-Port-Id", bytes((1, min(len(access_point), 127))) + access_point[:251]),
+            ("Agent-Remote-Id", code),
+            ("Agent-Circuit-Id", code),
+            ("Called-Station-Id", code),
+            ("Framed-IP-Address", self.ip),
+        ]
+
+    def counters(self, status: str) -> Pairs:
+        up = self.octets // 10
+        down = self.octets - up
+        return [
+            ("Acct-Status-Type", status),
+            ("Acct-Session-Time", self.seconds),
+            ("Acct-Input-Octets", up % 2**32),
+            ("Acct-Input-Gigawords", up >> 32),
+            ("Acct-Output-Octets", down % 2**32),
+            ("Acct-Output-Gigawords", down >> 32),
+        ]
+
+
+class HuaweiVisitor(Visitor):
+    def _access(self) -> Pairs:
+        return [*self.common(), ("User-Name", self.mac), ("Acct-Session-Id", self.line_id)]
+
+    def _service(self) -> Pairs:
+        ids: Pairs = [
+            ("Acct-Session-Id", f"{self.line_id}-service"),
+            ("Huawei-Service-Info", f"N{self.service.lower()}"),
+        ]
+        return [*self.common(), ("User-Name", self.mac), *ids]
+
+    def log_in(self) -> bool:
+        reply = self.link.send(self._access(), login=True)
+        if not self.accepted(reply):
+            return False
+        self.service = as_text(reply.attributes[key_of("Huawei-Account-Info")][0][1:])
+        self.leaves_at = min(self.leaves_at, _number(reply, "Session-Timeout") or self.leaves_at)
+        return self.reauthorise()
+
+    def reauthorise(self) -> bool:
+        used: Pairs = [
+            ("Session-Timeout", self.seconds),
+            ("Huawei-Remanent-Volume", min(self.octets // KIB, 2**32 - 1)),
+        ]
+        reply = self.link.send([*self._service(), *used])
+        if not self.accepted(reply):
+            return False
+        kilobytes = _number(reply, "Huawei-Remanent-Volume")
+        self.granted(_number(reply, "Session-Timeout") or 0, None if kilobytes is None else kilobytes * KIB)
+        return True
+
+    def account(self, status: str) -> None:
+        sessions = [self._access(), [*self._service(), ("Acct-Multi-Session-Id", self.line_id)]]
+        for session in reversed(sessions) if status == "Stop" else sessions:
+            self.link.send([*session, *self.counters(status)], accounting=True)
+
+
+class AdcVisitor(Visitor):
+    lists: dict[str, int]
+    octets_at_grant: int
+
+    def _pairs(self, *pairs: tuple[str, object]) -> Pairs:
+        vendor = self.link.client.vendor_id or 0
+        pairs = ((adc.MAC, self.mac.replace(":", "")), *pairs)
+        texts = [((vendor, adc.TYPES[name]), f"{name}={value}") for name, value in pairs]
+        return [*self.common(), ("Acct-Session-Id", self.line_id), *texts]
+
+    def _usage(self) -> list[tuple[str, object]]:
+        # A third of the traffic since the grant went to each list.
+        share = (self.octets - self.octets_at_grant) // 3
+        left = [(adc.LIST_QUOTA, f"{name};{max(granted - share, 0)}") for name, granted in self.lists.items()]
+        return [(adc.USED, self.octets), *left]
+
+    def _take(self, reply: Packet) -> bool:
+        if not self.accepted(reply):
+            return False
+        pairs = list(adc.Adc(self.link.client).pairs(reply.attributes))
+        values, lists = dict(pairs), (value.rpartition(";") for name, value in pairs if name == adc.LIST_QUOTA)
+        self.lists = {name: int(left) for name, _, left in lists}
+        self.service, self.octets_at_grant = values[adc.SERVICE], self.octets
+        self.granted(int(values[adc.TIMEOUT]), int(values[adc.QUOTA]) if adc.QUOTA in values else None)
+        return True
+
+    def log_in(self) -> bool:
+        return self._take(self.link.send(self._pairs(), login=True))
+
+    def reauthorise(self) -> bool:
+        return self._take(self.link.send(self._pairs((adc.SERVICE, self.service), *self._usage())))
+
+    def account(self, status: str) -> None:
+        usage = self._usage() if status == "Stop" else []
+        self.link.send([*self._pairs(*usage), *self.counters(status)], accounting=True)
+
+
+VISITORS: dict[str, type[Visitor]] = {"huawei": HuaweiVisitor, "adc": AdcVisitor}
