@@ -1,0 +1,3 @@
+from macportal.cli import main
+
+main()

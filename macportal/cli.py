@@ -1,0 +1,41 @@
+"""The `macportal` command: Django's, with one clear line in place of a traceback."""
+
+import os
+import sys
+from importlib.metadata import PackageNotFoundError, version
+
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import execute_from_command_line
+from django.db import DatabaseError
+
+from locations.errors import describe_database_error
+
+
+def main() -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "macportal.settings")
+    if sys.argv[1:] in (["--version"], ["version"]):
+        print(_version())
+        return
+    try:
+        settings.INSTALLED_APPS  # noqa: B018 - Django would hide a bad setting behind "Unknown command"
+        execute_from_command_line(["macportal", *sys.argv[1:]])
+    except ImproperlyConfigured as error:
+        sys.exit(f"Bad setting: {error}")
+    except DatabaseError as error:
+        if "--traceback" in sys.argv:
+            raise
+        sys.exit(f"Database error: {describe_database_error(error)}")
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would report the pipe again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _version() -> str:
+    try:
+        return f"macportal {version('macportal')}"
+    except PackageNotFoundError:
+        return "macportal, from a checkout"

@@ -1,0 +1,74 @@
+"""The sample site of `serve --demo`, and its simulated visitors."""
+
+import secrets
+import shlex
+import socket
+from pathlib import Path
+
+from django.conf import settings
+
+from locations.errors import Refused
+from locations.models import Gateway, Location
+from locations.services.site_entries import FIELDS, MODELS, apply_entries
+from locations.services.site_file import read_site
+
+HUAWEI_GATEWAY, ADC_GATEWAY = "sample-bng", "sample-sg1"
+HUAWEI_LOCATIONS = ("900000001", "900000002", "900000003", "900000004")
+ADC_LOCATIONS = ("900000005",)
+
+
+def _secret_file() -> Path:
+    return Path(settings.DATA_DIR, "demo_secret")
+
+
+def install() -> None:
+    """Add what is missing of the sample site. What is there keeps its edits."""
+    with Path(__file__).with_name("site.toml").open("rb") as file:
+        entries = read_site(file)
+    for kind, model in MODELS.items():
+        name = FIELDS[kind][0]
+        stored = set(model.objects.values_list(name, flat=True))
+        entries[kind] = [entry for entry in entries[kind] if entry[name] not in stored]
+    for gateway in entries["gateway"]:
+        gateway |= {"secret": secrets.token_urlsafe(24), "disconnect_port": _free_port()}
+    try:
+        apply_entries(entries, why="sample data")
+    except Refused as error:
+        raise Refused(f"The sample site clashes with this one. Set MACPORTAL_DATA to a new folder.\n{error}") from None
+    # radclient reads the secret from here, so that it is not in the output.
+    _secret_file().touch(mode=0o600)
+    _secret_file().write_text(Gateway.objects.get(name=HUAWEI_GATEWAY).secret + "\n")
+
+
+def _free_port() -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def simulators() -> list[list[str]]:
+    """The arguments of a `simulate` command for each sample gateway."""
+    plays = ((HUAWEI_GATEWAY, HUAWEI_LOCATIONS, 24), (ADC_GATEWAY, ADC_LOCATIONS, 6))
+    enabled = set(Gateway.objects.filter(enabled=True).values_list("name", flat=True))
+    return [
+        [
+            *("simulate", f"--gateway={gateway}", f"--visitors={visitors}", "--duration=forever", "--speed=30"),
+            *(f"--location={code}" for code in Location.objects.filter(code__in=codes).values_list("code", flat=True)),
+            "--verbosity=0",
+        ]
+        for gateway, codes, visitors in plays
+        if gateway in enabled
+    ]
+
+
+def reachable(host: str) -> str:
+    """An address at which this machine reaches a server that listens on `host`, ready for a port to follow."""
+    return "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+
+
+def radclient_line() -> str:
+    login = (
+        f'User-Name = "02:00:00:00:00:01", Called-Station-Id = "{HUAWEI_LOCATIONS[0]}", Message-Authenticator = 0x00'
+    )
+    server = f"{reachable(settings.RADIUS_HOST)}:{settings.RADIUS_AUTH_PORT}"
+    return f"echo '{login}' | radclient -x -S {shlex.quote(str(_secret_file()))} {server} auth"

@@ -1,0 +1,20 @@
+import os
+import socket
+import sys
+from typing import Any
+
+from django.conf import settings
+
+from locations.management.base import ServiceCommand
+from radiusworker.ports import bound_socket
+
+
+class Command(ServiceCommand):
+    help = "Run the web console alone, under gunicorn."
+
+    def handle(self, **options: Any) -> None:
+        link = bound_socket(settings.HTTP_HOST, settings.HTTP_PORT, "HTTP_PORT", socket.SOCK_STREAM)
+        link.listen()
+        link.set_inheritable(True)
+        gunicorn = [sys.executable, "-m", "gunicorn", "--config=python:macportal.gunicorn_settings"]
+        os.execv(sys.executable, [*gunicorn, f"--bind=fd://{link.fileno()}", "macportal.wsgi"])

@@ -1,0 +1,112 @@
+"""Every setting comes from the environment or `.env`; docs/configuration.md lists them."""
+
+import os
+from pathlib import Path
+
+import django_stubs_ext
+from django.core.exceptions import ImproperlyConfigured
+
+from macportal import environment as env
+from macportal.console_settings import UNFOLD  # noqa: F401
+
+django_stubs_ext.monkeypatch()
+env.read_dotenv(Path(".env"))
+
+DATA_DIR = env.data_folder("MACPORTAL_DATA")
+SECRET_KEY = env.text("SECRET_KEY") or env.stored_secret_key(DATA_DIR)
+DEBUG = env.flag("DEBUG")
+DATABASES = {"default": env.database("DATABASE_URL", DATA_DIR)}
+REDIS_URL = env.redis_url("REDIS_URL")
+TIME_ZONE = env.time_zone("TIME_ZONE")
+
+RADIUS_HOST = env.host("RADIUS_HOST")
+RADIUS_AUTH_PORT = env.port("RADIUS_AUTH_PORT", 1812)
+RADIUS_ACCT_PORT = env.port("RADIUS_ACCT_PORT", 1813)
+if RADIUS_AUTH_PORT == RADIUS_ACCT_PORT:
+    raise ImproperlyConfigured("RADIUS_AUTH_PORT and RADIUS_ACCT_PORT must differ")
+# SQLite has one writer at a time, so more processes would only queue.
+_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+_fastest = 1 if DATABASES["default"]["ENGINE"].endswith("sqlite3") else min(_cores, 16)
+RADIUS_PROCESSES = env.number("RADIUS_PROCESSES", _fastest, 1, 64)
+RADIUS_MAX_AGE = env.duration("RADIUS_MAX_AGE", "3s")
+
+KEEP_DECISIONS = env.duration("KEEP_DECISIONS", "30d")
+KEEP_SESSIONS = env.duration("KEEP_SESSIONS", "90d")
+KEEP_IDLE_SUBSCRIBERS = env.duration("KEEP_IDLE_SUBSCRIBERS", "365d")
+
+HTTP_HOST = env.host("HTTP_HOST")
+HTTP_PORT = env.port("HTTP_PORT", 8000)
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", f"[{HTTP_HOST}]" if ":" in HTTP_HOST else HTTP_HOST]
+ALLOWED_HOSTS += env.words("ALLOWED_HOSTS")
+
+INSTALLED_APPS = [
+    "unfold",
+    "unfold.contrib.filters",
+    "unfold.contrib.forms",
+    "unfold.contrib.simple_history",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "simple_history",
+    "locations",
+    "radiusworker",
+    "macportal",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "simple_history.middleware.HistoryRequestMiddleware",
+]
+ROOT_URLCONF = "macportal.urls"
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+USE_I18N = False
+USE_TZ = True
+
+# The wheel holds the templates inside this package; a checkout has them beside it.
+_package = Path(__file__).resolve().parent
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_package / "templates" if (_package / "templates").is_dir() else _package.parent / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+STATIC_URL = "/static/"
+WHITENOISE_USE_FINDERS = True  # no collectstatic step
+
+LOGIN_URL = "admin:login"
+LOGIN_REDIRECT_URL = "admin:index"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+SIMPLE_HISTORY_REVERT_DISABLED = True  # history holds no secrets, so a revert would blank them
+
+LOG_LEVEL = env.choice("LOG_LEVEL", ("info", "debug", "warning", "error")).upper()
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"line": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "line"}},
+    "root": {"handlers": ["console"], "level": "WARNING"},
+    "loggers": {
+        "django": {"handlers": [], "level": "WARNING"},
+        **{name: {"level": LOG_LEVEL} for name in ("macportal", "locations", "radiusworker")},
+    },
+}
