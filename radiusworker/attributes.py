@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from pyrad.dictionary import Dictionary
@@ -24,13 +25,17 @@ def key_of(name: str) -> int:
     return vendor_key(vendor, attribute.code) if vendor else int(attribute.code)
 
 
-def encode(key: int, value: bytes | int) -> bytes:
-    if isinstance(value, int):
-        value = value.to_bytes(4)
+def encode(key: int, value: bytes) -> bytes:
     if key > 0xFF:
         value = ((key >> 8) - 1).to_bytes(4) + bytes((key & 0xFF, len(value) + 2)) + value
         key = VENDOR_SPECIFIC
     return bytes((key, len(value) + 2)) + value
+
+
+def number_encoder(key: int) -> Callable[[int], bytes]:
+    """Encodes a 32-bit attribute, with its header made ahead."""
+    header = encode(key, bytes(4))[:-4]
+    return lambda number: header + number.to_bytes(4)
 
 
 def as_id(raw: bytes) -> str:

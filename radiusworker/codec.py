@@ -5,6 +5,7 @@ pyrad takes packets that overrun, and decodes every attribute at several times t
 
 import hmac
 from collections.abc import Container
+from functools import lru_cache
 from hashlib import md5
 from typing import TypeAlias
 
@@ -81,6 +82,18 @@ def _decode_vendor(data: bytes, at: int, end: int, wanted: Container[int], found
             found.setdefault(key, []).append(data[start:at])
 
 
+@lru_cache(maxsize=4096)
+def _pads(secret: bytes) -> tuple[bytes, bytes]:
+    key = (md5(secret).digest() if len(secret) > 64 else secret).ljust(64, b"\0")
+    return bytes(byte ^ 0x36 for byte in key), bytes(byte ^ 0x5C for byte in key)
+
+
+def _sign(secret: bytes, message: bytes) -> bytes:
+    """HMAC-MD5 (RFC 2104). The `hmac` module takes twice as long, setting the key up each time."""
+    inner, outer = _pads(secret)
+    return md5(outer + md5(inner + message).digest()).digest()
+
+
 def verify(packet: Packet, secret: bytes, signature: str) -> None:
     """Drop the packet unless it is authentic and as signed as the gateway's `signature` setting asks."""
     data = packet.data
@@ -89,7 +102,7 @@ def verify(packet: Packet, secret: bytes, signature: str) -> None:
         if not hmac.compare_digest(md5(data + secret).digest(), packet.data[4:HEADER]):
             raise Drop(Reason.BAD_AUTHENTICATOR)
     if at := packet.signature_at:
-        expected = hmac.digest(secret, data[:at] + _ZEROS + data[at + 16 :], "md5")
+        expected = _sign(secret, data[:at] + _ZEROS + data[at + 16 :])
         if not hmac.compare_digest(expected, data[at : at + 16]):
             raise Drop(Reason.BAD_SIGNATURE)
     elif packet.code != AccountingRequest:
@@ -132,6 +145,6 @@ def encode_reply(request: Packet, code: int, body: bytes, secret: bytes) -> byte
         raise Drop(Reason.MALFORMED, "its Proxy-State leaves no room for the answer")
     head, authenticator = bytes((code, request.data[1], size >> 8, size & 0xFF)), request.data[4:HEADER]
     if is_signed:
-        signature = hmac.digest(secret, head + authenticator + _SIGNATURE_HEAD + _ZEROS + body, "md5")
+        signature = _sign(secret, head + authenticator + _SIGNATURE_HEAD + _ZEROS + body)
         body = _SIGNATURE_HEAD + signature + body
     return head + md5(head + authenticator + body + secret).digest() + body

@@ -1,6 +1,7 @@
 """Running the worker in one process or several."""
 
 import ctypes
+import gc
 import logging
 import multiprocessing
 import signal
@@ -50,6 +51,8 @@ def _work(number: int, auth: Port, acct: Port) -> None:
     worker = Worker(auth, acct, f"{socket.gethostname()}:{settings.RADIUS_AUTH_PORT}/{number}", settings.RADIUS_MAX_AGE)
     for stop in STOP_SIGNALS:
         signal.signal(stop, worker.stop)
+    # A batch makes thousands of short-lived containers and no cycles, so frequent collections would find nothing.
+    gc.set_threshold(100_000)
     stopped = threading.Event()
     if number == 0:
         threading.Thread(target=deliver_overdue_until, args=[stopped], daemon=True).start()

@@ -66,13 +66,13 @@ class Worker:
     def run(self) -> None:
         while not self._stopping:
             if time.monotonic() >= self._next_upkeep:
-                self._upkeep()
+                self.upkeep()
             self.serve_waiting(RETRY_EVERY)
         deadline = time.monotonic() + DRAIN_SECONDS
         while time.monotonic() < deadline and self.serve_waiting(0):
             pass
         if not self._outage.failing:
-            self._upkeep()
+            self.upkeep()
 
     def _with_database(self, work: str, call: Callable[[], _Value]) -> _Value | None:
         """None if the database fails. A connection that was cut while idle gets one more try at once."""
@@ -90,7 +90,9 @@ class Worker:
                 return value
         return None
 
-    def _upkeep(self) -> None:
+    def upkeep(self) -> None:
+        """Pick up edits to the site, and store the statistics."""
+
         def store_and_refresh() -> bool:
             self._refresh()
             self._recorder.flush()

@@ -98,11 +98,11 @@ def deduct(balance: Balance, time: int, volume: int, now: datetime) -> tuple[Bal
 
 
 def _stamp_run_out(balance: Balance, now: datetime) -> Balance:
-    return replace(
-        balance,
-        time_out_at=None if has_time(balance) else balance.time_out_at or now,
-        volume_out_at=None if has_volume(balance) else balance.volume_out_at or now,
-    )
+    time_out_at = None if has_time(balance) else balance.time_out_at or now
+    volume_out_at = None if has_volume(balance) else balance.volume_out_at or now
+    if time_out_at is balance.time_out_at and volume_out_at is balance.volume_out_at:
+        return balance
+    return replace(balance, time_out_at=time_out_at, volume_out_at=volume_out_at)
 
 
 def list_balances(balance: Balance, terms: Terms) -> dict[str, int] | None:

@@ -44,6 +44,8 @@ def count(session: SessionState) -> tuple[SessionState, int, int]:
     """Return the session with all its usage counted, and the time and volume that were new."""
     time, volume = usage(session)
     time, volume = max(time - session.counted_time, 0), max(volume - session.counted_volume, 0)
+    if not (time or volume):
+        return session, 0, 0
     counted = replace(session, counted_time=session.counted_time + time, counted_volume=session.counted_volume + volume)
     return counted, time, volume
 

@@ -22,12 +22,12 @@ _BY_LOWER_NAME = {name.lower(): name for name in RULE_ATTRIBUTES}
 _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(0x20), *range(0x7F, 0xA0))}
 
 
-class Rule(Struct, frozen=True):
+class Rule(Struct, frozen=True, cache_hash=True):
     attribute: str
     pattern: str = ""
 
 
-class Sighting(Struct, frozen=True):
+class Sighting(Struct, frozen=True, gc=False):
     """What one rule found in a packet. `key` is empty if its pattern did not match."""
 
     rule: Rule

@@ -1,12 +1,14 @@
 """All hand-written SQL. It locks, loads and stores whole sets of rows, and holds no policy."""
 
 import json
+import re
+import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cache
+from itertools import starmap
 from typing import Any, NamedTuple, TypeAlias
-from weakref import WeakKeyDictionary
 
 import msgspec
 from django.db import DEFAULT_DB_ALIAS, DatabaseError, InterfaceError, connections, transaction
@@ -14,11 +16,13 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Field, Model
 from msgspec import Struct
 from msgspec.structs import astuple
+from psycopg.pq import TransactionStatus
 
 from locations import models
 from locations.policy.state import Balance, SessionKey, SessionState
 from locations.policy.units import MAX_COUNTER
 from locations.services import rows
+from locations.services.pipeline import Call, Pipeline, Rows
 
 Writes: TypeAlias = Mapping[type[Struct], Sequence[Struct]]
 
@@ -86,72 +90,71 @@ def _insert(row: type[Struct], source: str) -> str:
     return f"INSERT INTO {model._meta.db_table} AS t ({_columns(row)}) {source} {on_conflict}"
 
 
+_encode = msgspec.json.Encoder().encode
+
+
 def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
+    return _encode(value).decode()
 
 
-def _text_array(values: Collection[str]) -> str:
-    # For texts without control characters, a JSON list differs from an array literal only in its brackets.
-    return "{" + _json(list(values))[1:-1] + "}"
+def _array(values: Sequence[object]) -> bytes:
+    # A flat JSON list differs from an array literal only in its brackets, given texts without control characters.
+    return b"{%b}" % _encode(values)[1:-1]
 
 
 # MACs have 48 bits, so this lock is no device's. Work on some devices shares it; work on all of them takes it alone.
 _EVERYTHING = 1 << 62
 _ID_BLOCK = 2000
+_SESSION_COLUMNS = _columns(SessionState)
+
+_STATEMENTS = {
+    # Each load must see what was committed while the locks were awaited.
+    "begin": "BEGIN ISOLATION LEVEL READ COMMITTED",
+    "commit": "COMMIT",
+    "rollback": "ROLLBACK",
+    # The plans must hold while tables grow from nothing, so they never scan. A stuck lock fails one batch.
+    "lock": f"""SELECT
+        set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
+        set_config('jit', 'off', true), set_config('plan_cache_mode', 'force_generic_plan', true),
+        set_config('lock_timeout', '5s', true), pg_advisory_xact_lock_shared({_EVERYTHING}) IS NULL,
+        (SELECT count(pg_advisory_xact_lock(key)) FROM unnest($1::bigint[]) AS key)""",
+    "lock_everything": f"SELECT pg_advisory_xact_lock({_EVERYTHING}) IS NULL",
+    "blocked": "SELECT mac FROM locations_blockedmac WHERE mac = ANY($1::text[])",
+    "balances": f"SELECT {_columns(Balance)} FROM locations_subscriber WHERE mac = ANY($1::text[])",
+    # A device's open sessions, and the latest session of each key that is not among them.
+    "sessions": f"""WITH open AS MATERIALIZED (
+            SELECT {_SESSION_COLUMNS} FROM locations_session WHERE mac = ANY($1::text[]) AND closed_at IS NULL)
+        SELECT * FROM open UNION ALL
+        SELECT s.* FROM (
+            SELECT unnest($2::text[]), unnest($3::text[]), unnest($4::bigint[]), unnest($5::text[])
+            EXCEPT SELECT session_id, mac, gateway_id, nas FROM open) AS k(i, m, g, n),
+        LATERAL (SELECT {_SESSION_COLUMNS} FROM locations_session
+            WHERE session_id = k.i AND mac = k.m AND gateway_id = k.g AND nas = k.n
+            ORDER BY generation DESC LIMIT 1) AS s""",
+    "session_ids": f"""SELECT nextval(sequence)
+        FROM pg_get_serial_sequence('locations_session', 'id') AS sequence, generate_series(1, {_ID_BLOCK})""",
+}
 
 
 class Postgres:
-    """Two round trips for a batch: lock and load, then store and commit. Each is a script of prepared statements."""
+    """Two round trips for a batch: lock and load, then store and commit."""
 
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         self.connection = connection
         self.in_transaction = False
         self.ids: list[int] = []
-        for name, statement in self._statements().items():
-            self._run(f"PREPARE {name} {statement}")
+        statements = dict(_STATEMENTS)
+        for row in _TABLES:
+            # A cast to varchar would cut a text that is too long, where storing it fails.
+            types = [re.sub(r"varchar.*", "text", str(field.db_type(connection))) for field in _fields(row)]
+            arrays = ", ".join(f"unnest(${at}::{kind}[])" for at, kind in enumerate(types, 1))
+            statements[row.__name__] = _insert(row, f"SELECT {arrays}")
+        with connection.wrap_database_errors:
+            self.pipeline = Pipeline(connection.connection, statements)
 
-    def _statements(self) -> dict[str, str]:
-        def recordset(row: type[Struct]) -> str:
-            types = (str(field.db_type(self.connection)) for field in _fields(row))
-            # A cast would cut a text that is too long, where storing it fails.
-            types = ("text" if name.startswith("varchar") else name for name in types)
-            columns = ", ".join(f'"{name}" {kind}' for name, kind in zip(row.__struct_fields__, types, strict=True))
-            return f"SELECT * FROM json_to_recordset($1) AS r({columns})"
-
-        # OFFSET 0 keeps each lookup an index probe, whatever the planner believes of the table's size.
-        return {
-            # The plans must hold while tables grow from nothing, so they never scan. A stuck lock fails one batch.
-            "lock_devices": f"""(bigint[]) AS SELECT
-                set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
-                set_config('jit', 'off', true), set_config('plan_cache_mode', 'force_generic_plan', true),
-                set_config('lock_timeout', '5s', true), pg_advisory_xact_lock_shared({_EVERYTHING}),
-                (SELECT count(pg_advisory_xact_lock(key)) FROM unnest($1) AS key)""",
-            "load_blocked": "(text[]) AS SELECT mac FROM locations_blockedmac WHERE mac = ANY($1)",
-            "load_balances": f"""(text[]) AS SELECT s.* FROM unnest($1) AS k(mac),
-                LATERAL (SELECT {_columns(Balance)} FROM locations_subscriber WHERE mac = k.mac OFFSET 0) AS s""",
-            "load_sessions": f"""(text[], json) AS
-                SELECT s.* FROM unnest($1) AS k(mac), LATERAL (
-                    SELECT {_columns(SessionState)} FROM locations_session
-                    WHERE mac = k.mac AND closed_at IS NULL OFFSET 0) AS s
-                UNION ALL
-                SELECT s.* FROM json_to_recordset($2) AS k(i text, m text, g bigint, n text), LATERAL (
-                    SELECT {_columns(SessionState)} FROM locations_session
-                    WHERE session_id = k.i AND mac = k.m AND gateway_id = k.g AND nas = k.n
-                    ORDER BY generation DESC LIMIT 1) AS s
-                WHERE s.closed_at IS NOT NULL""",
-            **{f"store_{row.__name__}": f"(json) AS {_insert(row, recordset(row))}" for row in _TABLES},
-        }
-
-    def _run(self, script: str, *values: object) -> list[list[tuple[Any, ...]]]:
-        """Send the statements in one go, and return the rows of those that have a result."""
-        with self.connection.cursor() as wrapper, self.connection.wrap_database_errors:
-            wrapper.execute(script, values or None)  # type: ignore[arg-type]
-            cursor, results = wrapper.cursor, []
-            while True:
-                if cursor.pgresult.nfields:
-                    results.append(cursor.fetchall())
-                if not cursor.nextset():
-                    return results
+    def _run(self, *calls: Call) -> list[Rows]:
+        with self.connection.wrap_database_errors:
+            return self.pipeline.run(calls)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -161,47 +164,47 @@ class Postgres:
             if self.in_transaction:
                 self.in_transaction = False
                 with suppress(DatabaseError, InterfaceError):
-                    self._run("ROLLBACK")
+                    self._run((b"rollback", ()))
             raise
 
-    def _begin(self) -> str:
-        if self.in_transaction or self.connection.in_atomic_block:
-            return ""
-        self.in_transaction = True
-        # Each load must see what was committed while the locks were awaited.
-        return "BEGIN ISOLATION LEVEL READ COMMITTED;"
-
-    def lock(self, macs: Collection[str]) -> None:
-        self._run("EXECUTE lock_devices(%s)", self._lock_keys(macs))
-
-    def lock_everything(self) -> None:
-        self._run(f"SELECT pg_advisory_xact_lock({_EVERYTHING})")
+    def _begin(self) -> list[Call]:
+        if self.connection.in_atomic_block:
+            # Django's transaction starts only with its first query, and the locks must be inside it.
+            if self.connection.connection.pgconn.transaction_status == TransactionStatus.IDLE:
+                return [(b"begin", ())]
+        elif not self.in_transaction:
+            self.in_transaction = True
+            return [(b"begin", ())]
+        return []
 
     @staticmethod
-    def _lock_keys(macs: Collection[str]) -> str:
+    def _locking(macs: Collection[str]) -> Call:
         # One order for everyone, so no two transactions wait for each other.
-        return "{" + ",".join(str(int(mac.replace(":", ""), 16)) for mac in sorted(macs)) + "}"
+        return b"lock", [_array(sorted([int(mac.replace(":", ""), 16) for mac in macs]))]
+
+    def lock(self, macs: Collection[str]) -> None:
+        self._run(*self._begin(), self._locking(macs))
+
+    def lock_everything(self) -> None:
+        self._run(*self._begin(), (b"lock_everything", ()))
 
     def load(self, macs: Collection[str], keys: Collection[SessionKey], *, lock: bool = True) -> Loaded:
-        devices = _text_array(macs)
+        devices = [_array(list(macs))]
         *_, blocked, balances, sessions = self._run(
-            (self._begin() if lock else "")
-            + "EXECUTE lock_devices(%s); EXECUTE load_blocked(%s); EXECUTE load_balances(%s);"
-            + "EXECUTE load_sessions(%s, %s)",
-            *(self._lock_keys(macs if lock else ()), devices, devices, devices),
-            _json([{"i": i, "m": m, "g": g, "n": n} for i, m, g, n in keys]),
+            *([*self._begin(), self._locking(macs)] if lock else ()),
+            (b"blocked", devices),
+            (b"balances", devices),
+            (b"sessions", devices + (list(map(_array, zip(*keys, strict=True))) or [b"{}"] * 4)),
         )
         return Loaded(
             [mac for (mac,) in blocked],
-            # Django leaves jsonb unparsed.
-            [b if b.lists is None else _with_parsed_lists(b) for b in (Balance(*row) for row in balances)],
-            [SessionState(*row) for row in sessions],
+            list(starmap(Balance, balances)),
+            list(starmap(SessionState, sessions)),
         )
 
     def next_session_id(self) -> int:
         if not self.ids:
-            sequence = "pg_get_serial_sequence('locations_session', 'id')"
-            [ids] = self._run(f"SELECT nextval(s) FROM {sequence} AS s, generate_series(1, {_ID_BLOCK})")
+            [ids] = self._run((b"session_ids", ()))
             self.ids = sorted((number for (number,) in ids), reverse=True)
         return self.ids[-1]
 
@@ -209,15 +212,21 @@ class Postgres:
         self.ids.pop()
 
     def commit(self, writes: Writes) -> None:
-        kinds = [row for row in _TABLES if writes.get(row)]
-        script = self._begin() + "".join(f"EXECUTE store_{row.__name__}(%s);" for row in kinds)
-        if script or self.in_transaction:
-            self._run(script + ("COMMIT" if self.in_transaction else ""), *(_json(writes[row]) for row in kinds))
+        calls = self._begin()
+        for row in _TABLES:
+            if table := writes.get(row):
+                calls.append(_storing(row, table))
+        if self.in_transaction:
+            calls.append((b"commit", ()))
+        self._run(*calls)
         self.in_transaction = False
 
 
-def _with_parsed_lists(balance: Balance) -> Balance:
-    return msgspec.structs.replace(balance, lists=json.loads(str(balance.lists)))
+def _storing(row: type[Struct], table: Sequence[Struct]) -> Call:
+    columns: list[Sequence[Any]] = list(zip(*map(astuple, table), strict=True))
+    for at in _positions(row, "JSONField"):
+        columns[at] = [None if value is None else _json(value) for value in columns[at]]
+    return row.__name__.encode(), list(map(_array, columns))
 
 
 @cache
@@ -299,7 +308,7 @@ def _convert(table: list[list[Any]], positions: list[int], convert: Any) -> None
 
 
 Store: TypeAlias = Postgres | Sqlite
-_prepared: WeakKeyDictionary[Any, Postgres] = WeakKeyDictionary()
+_thread = threading.local()
 
 
 def store() -> Store:
@@ -308,9 +317,10 @@ def store() -> Store:
     if connection.vendor == "sqlite":
         return Sqlite(connection)
     connection.ensure_connection()
-    if connection.connection not in _prepared:
-        _prepared[connection.connection] = Postgres(connection)
-    return _prepared[connection.connection]
+    prepared: Postgres | None = getattr(_thread, "store", None)
+    if prepared is None or prepared.pipeline.connection is not connection.connection:
+        prepared = _thread.store = Postgres(connection)
+    return prepared
 
 
 def write(writes: Writes) -> None:

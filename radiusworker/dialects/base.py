@@ -15,10 +15,10 @@ from locations.policy.rules import Rule, Sighting, sight
 from locations.policy.site import Client, Place, Terms
 from locations.policy.vocabulary import Kind, Outcome, Reason
 from radiusworker import codec
-from radiusworker.attributes import as_id, as_text, as_typed_text, encode, key_of
+from radiusworker.attributes import as_id, as_text, as_typed_text, encode, key_of, number_encoder
 from radiusworker.codec import Attributes, Drop, Packet
 
-SESSION_TIMEOUT, IDLE_TIMEOUT = key_of("Session-Timeout"), key_of("Idle-Timeout")
+SESSION_TIMEOUT = key_of("Session-Timeout")
 _USER_NAME, _CALLING = key_of("User-Name"), key_of("Calling-Station-Id")
 _NAS, _SESSION_ID, _ACCESS_ID = key_of("NAS-Identifier"), key_of("Acct-Session-Id"), key_of("Acct-Multi-Session-Id")
 _IPV4, _IPV6 = key_of("Framed-IP-Address"), key_of("Framed-IPv6-Address")
@@ -28,6 +28,8 @@ _IN, _OUT = key_of("Acct-Input-Octets"), key_of("Acct-Output-Octets")
 _GIGA_IN, _GIGA_OUT = key_of("Acct-Input-Gigawords"), key_of("Acct-Output-Gigawords")
 _STANDARD = (_USER_NAME, _CALLING, _NAS, _SESSION_ID, _ACCESS_ID, _IPV4, _IPV6, _CLASS, codec.PROXY_STATE)
 _ACCOUNTING = (_STATUS, _SECONDS, _IN, _OUT, _GIGA_IN, _GIGA_OUT)
+
+_session_timeout, _idle_timeout = number_encoder(SESSION_TIMEOUT), number_encoder(key_of("Idle-Timeout"))
 
 _KINDS = {1: Kind.START, 2: Kind.STOP, 3: Kind.INTERIM, 7: Kind.RESTART, 8: Kind.RESTART}
 _CLASS_PREFIX = b"LOCID:"
@@ -118,7 +120,7 @@ class Dialect(ABC):
         place, grant = decision.place, decision.grant
         if place is None or grant is None:
             return AccessReject, encode(_MESSAGE, decision.reason.words.encode())
-        timeouts = encode(SESSION_TIMEOUT, grant.seconds) + encode(IDLE_TIMEOUT, place.terms.idle_timeout)
+        timeouts = _session_timeout(grant.seconds) + _idle_timeout(place.terms.idle_timeout)
         return AccessAccept, timeouts + self.accept(request, place, grant, decision.throttled)
 
 

@@ -6,13 +6,14 @@ from locations.policy.messages import Grant, Request
 from locations.policy.site import Place, is_fair_use
 from locations.policy.units import KIB
 from locations.policy.vocabulary import Kind
-from radiusworker.attributes import encode, key_of
+from radiusworker.attributes import encode, key_of, number_encoder
 from radiusworker.codec import Attributes
 from radiusworker.dialects.base import SESSION_TIMEOUT, Dialect, Reading, counter, location_class
 
 _VOLUME = key_of("Huawei-Remanent-Volume")
 _ACCOUNT_INFO = key_of("Huawei-Account-Info")
 _SERVICE_INFO = key_of("Huawei-Service-Info")
+_volume = number_encoder(_VOLUME)
 
 _MAX_KB = 0xFFFFFFFE
 _FAIR_USE_KB = 1048576
@@ -43,5 +44,5 @@ class Huawei(Dialect):
             service = place.terms.service_name(throttled).encode()
             return location_class(place) + encode(_ACCOUNT_INFO, b"A" + service) + encode(_ACCOUNT_INFO, b"N" + service)
         if throttled:
-            return encode(_VOLUME, _FAIR_USE_KB)
-        return b"" if grant.volume is None else encode(_VOLUME, min(grant.volume // KIB, _MAX_KB))
+            return _volume(_FAIR_USE_KB)
+        return b"" if grant.volume is None else _volume(min(grant.volume // KIB, _MAX_KB))
