@@ -95,6 +95,7 @@ class Location(SiteModel):
 
     class Meta:
         ordering = ["code"]
+        permissions = [("reset_location", "Can reset every subscriber of a location")]
         constraints = [
             models.CheckConstraint(name="location_has_code", condition=~models.Q(code="")),
             models.CheckConstraint(name="location_cap_is_positive", condition=models.Q(volume_cap__gt=0)),

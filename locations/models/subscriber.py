@@ -31,6 +31,13 @@ class Subscriber(models.Model):
     imported_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
+        permissions = [
+            ("reset_subscriber", "Can reset a device"),
+            ("topup_subscriber", "Can top up a device"),
+            ("block_subscriber", "Can block and unblock a device"),
+            ("disconnect_subscriber", "Can disconnect a device"),
+            ("import_subscriber", "Can import subscribers"),
+        ]
         # No index holds a column that an ordinary packet changes, so PostgreSQL updates the row in place.
         indexes = [models.Index(name="subscriber_by_cycle", fields=["location", "cycle_start"])]
         constraints = [

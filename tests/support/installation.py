@@ -1,0 +1,102 @@
+"""The product as an operator runs it: real processes, with their own folder and ports."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.tools import eventually, free_port
+from tests.support.wire import Server
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def end(process, how=signal.SIGTERM):
+    """End a process that was started in a group of its own, and then whatever it left."""
+    with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
+        (os.killpg if how == signal.SIGKILL else os.kill)(process.pid, how)
+        process.wait(20)
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    return process.wait()
+
+
+class Installation:
+    def __init__(self, folder, database_url="", **environment):
+        self.folder, self.log = Path(folder), Path(folder, "output.log")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.server = Server(free_port(), free_port())
+        self.http_port = free_port(socket.SOCK_STREAM)
+        self.processes = []
+        self.environment = os.environ | {
+            "DJANGO_SETTINGS_MODULE": "macportal.settings",
+            "MACPORTAL_DATA": str(self.folder / "data"),
+            "DATABASE_URL": database_url,
+            "REDIS_URL": "",
+            "RADIUS_AUTH_PORT": str(self.server.auth_port),
+            "RADIUS_ACCT_PORT": str(self.server.acct_port),
+            "HTTP_PORT": str(self.http_port),
+            **environment,
+        }
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def _command(self, arguments):
+        return [sys.executable, str(ROOT / "manage.py"), *map(str, arguments)]
+
+    def attempt(self, *arguments, **environment):
+        """Run a command to its end, whatever its exit code."""
+        environment = self.environment | environment
+        return subprocess.run(
+            self._command(arguments), env=environment, cwd=self.folder, capture_output=True, text=True, timeout=600
+        )
+
+    def run(self, *arguments, **environment):
+        done = self.attempt(*arguments, **environment)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def set_up(self, site):
+        self.run("migrate")
+        self.load(site)
+        return self
+
+    def load(self, site):
+        (self.folder / "site.toml").write_text(site)
+        self.run("loadsite", "site.toml")
+
+    def show(self, mac):
+        return json.loads(self.run("subscriber", "show", mac, "--json"))
+
+    def spawn(self, *arguments, **options):
+        """Start a command in the background. Its output goes to `log`."""
+        with self.log.open("a") as log:
+            streams = {"stdout": log, "stderr": log}
+            process = subprocess.Popen(
+                self._command(arguments),
+                env=self.environment,
+                cwd=self.folder,
+                start_new_session=True,
+                **streams | options,
+            )
+        self.processes.append(process)
+        return process
+
+    def start(self, *arguments, **options):
+        """Start `radiusworker` or another command, and wait until it answers the test site's gateway."""
+        process = self.spawn(*arguments or ["radiusworker"], **options)
+        eventually(lambda: process.poll() is not None or self.server.is_up(), 90)
+        assert process.poll() is None, self.log.read_text()
+        return process
+
+    def stop(self, how=signal.SIGTERM):
+        while self.processes:
+            end(self.processes.pop(), how)

@@ -1,0 +1,83 @@
+"""Private PostgreSQL and Redis servers, which a test may stop, restart and break."""
+
+import itertools
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psycopg
+import redis
+
+from tests.support.installation import end
+from tests.support.tools import eventually, free_port, need
+
+
+class PostgresServer:
+    def __init__(self):
+        self._pg_ctl, initdb = need("pg_ctl"), need("initdb")
+        self.port, self._names = free_port(socket.SOCK_STREAM), itertools.count(1)
+        self.folder = Path(tempfile.mkdtemp(prefix="macportal-postgres-"))
+        # PostgreSQL refuses to run as root.
+        self._user = "nobody" if os.geteuid() == 0 else None
+        if self._user:
+            shutil.chown(self.folder, self._user)
+        self._run(initdb, "--no-sync", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C")
+        self.start()
+
+    def _run(self, *command, check=True):
+        place = ["-D", self.folder / "data"]
+        subprocess.run(
+            [*command, *place], user=self._user, cwd=self.folder, check=check, capture_output=True, timeout=90
+        )
+
+    def start(self):
+        options = f"-p {self.port} -k {self.folder} -c listen_addresses=127.0.0.1"
+        self._run(self._pg_ctl, "start", "-w", "-l", self.folder / "log", "-o", options)
+
+    def stop(self, mode="fast", check=True):
+        self._run(self._pg_ctl, "stop", "-w", "-m", mode, check=check)
+
+    def remove(self):
+        self.stop("immediate", check=False)
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def url(self, name="postgres"):
+        return f"postgres://postgres@127.0.0.1:{self.port}/{name}"
+
+    def new_database(self):
+        """The URL of a new, empty database."""
+        name = f"scratch_{next(self._names)}"
+        query(self.url(), f"CREATE DATABASE {name}")
+        return self.url(name)
+
+
+def query(url, statement, *values):
+    with psycopg.connect(url, autocommit=True) as link:
+        cursor = link.execute(statement, values or None)
+        return cursor.fetchall() if cursor.description else None
+
+
+class RedisServer:
+    def __init__(self, folder):
+        self._program, self._folder, self.port = need("redis-server"), folder, free_port(socket.SOCK_STREAM)
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.start()
+
+    def start(self):
+        options = ["--bind", "127.0.0.1", "--port", str(self.port), "--save", "", "--dir", str(self._folder)]
+        self._process = subprocess.Popen([self._program, *options], stdout=subprocess.DEVNULL, start_new_session=True)
+        eventually(self._answers)
+
+    def _answers(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def flush(self):
+        with redis.Redis.from_url(self.url) as link:
+            link.flushall()
+
+    def stop(self):
+        end(self._process)
