@@ -7,10 +7,12 @@ from locations.models.package import Package
 from locations.models.session import PrunedSession, Session
 from locations.models.subscriber import BlockedMac, Subscriber
 from locations.models.telemetry import Counter, Heartbeat, SweepRun, Tally
+from locations.models.token import ApiToken
 from locations.models.usage import CapUsage, LocationUsage
 from locations.models.versioned import SiteVersion
 
 __all__ = [
+    "ApiToken",
     "AuditRecord",
     "BlockedMac",
     "CapUsage",
