@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.support.tools import eventually, free_port
+from tests.support.tools import eventually, free_port, need
 from tests.support.wire import Server
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -100,3 +100,9 @@ class Installation:
     def stop(self, how=signal.SIGTERM):
         while self.processes:
             end(self.processes.pop(), how)
+
+
+def children(pid):
+    """The ids of a process's children."""
+    listing = subprocess.run([need("ps"), "-A", "-o", "ppid=,pid="], capture_output=True, text=True, check=True).stdout
+    return [int(child) for parent, child in map(str.split, listing.splitlines()) if int(parent) == pid]

@@ -1,0 +1,96 @@
+import contextlib
+import os
+import signal
+import socket
+
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from msgspec.structs import replace
+
+from locations.models import Subscriber
+from locations.policy.messages import Request
+from locations.policy.rules import DEFAULT_RULES, sight
+from locations.policy.vocabulary import Kind
+from locations.services import answering
+from locations.services.answering import answer_batch
+from locations.services.pipeline import Pipeline
+from locations.services.snapshot import current_site
+from tests.faults.crowd import rows
+from tests.support.installation import children
+from tests.support.phone import CODE, SITE, Phone
+from tests.support.tools import eventually
+
+
+def logins(count, first=0):
+    [client] = current_site().clients.values()
+    here = (sight(DEFAULT_RULES[0], CODE),)
+    return [
+        Request(Kind.LOGIN, client, "127.0.0.1", f"02:00:00:00:00:{number:02x}", session_id="1", sightings=here)
+        for number in range(first, first + count)
+    ]
+
+
+def test_a_batch_takes_as_many_statements_as_one_request(site, monkeypatch):
+    piped, run = [], Pipeline.run
+    monkeypatch.setattr(Pipeline, "run", lambda self, calls: piped.extend(calls) or run(self, calls))
+
+    def statements(requests):
+        snapshot = current_site()
+        piped.clear()
+        with CaptureQueriesContext(connection) as queries:
+            assert all(decision.accepted for decision in answer_batch(requests, snapshot))
+        return len([name for name, _ in piped if name != b"session_ids"]) + len(queries)
+
+    assert (
+        statements(logins(1)) == statements(logins(100, first=1)) == {"sqlite": 10, "postgresql": 7}[connection.vendor]
+    )
+
+
+def test_a_request_that_cannot_be_stored_does_not_sink_its_batch(site, transactional_db):
+    requests = logins(9)
+    requests[5] = replace(requests[5], mac="02:00:00:00:00:AA")
+    decisions = answer_batch(requests, current_site())
+    assert [decision is None for decision in decisions] == [number == 5 for number in range(9)]
+    assert Subscriber.objects.count() == 8
+
+
+def test_a_request_that_cannot_be_decided_gets_no_answer_and_the_rest_do(site, monkeypatch):
+    requests, decide = logins(3), answering.decide
+    monkeypatch.setattr(answering, "decide", lambda r, *rest: 1 / 0 if r is requests[1] else decide(r, *rest))
+    assert [decision is None for decision in answer_batch(requests, current_site())] == [False, True, False]
+
+
+@pytest.mark.parametrize("text", ['a"b', "a,b", "{a}", "NULL", "a\\x5c", "'; --", "%s", "[1]", " a "])
+def test_gateways_text_is_stored_as_it_is(site, text):
+    [request] = logins(1)
+    for _ in range(2):
+        answer_batch([replace(request, session_id=text, nas=text)], current_site())
+    [location] = {subscriber.location for subscriber in Subscriber.objects.all()}
+    assert list(location.sessions.values_list("session_id", "nas")) == [(text, text)]
+
+
+def test_one_source_port_reaches_every_process_and_retransmissions_reach_the_same(installation):
+    installation.environment |= {"RADIUS_PROCESSES": "3", "RADIUS_MAX_AGE": "60s"}
+    parent = installation.set_up(SITE).start()
+    eventually(lambda: rows(installation, "SELECT count(*) FROM locations_heartbeat") == [(3,)])
+    packets = [Phone(None).login_packet() for _ in range(60)]
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
+        link.connect(("127.0.0.1", installation.server.auth_port))
+        link.settimeout(20)
+        first, again = ([link.send(packet) and link.recv(4096) for packet in packets] for _ in range(2))
+        assert first == again
+        assert rows(installation, "SELECT count(*) FROM locations_decisionlog WHERE kind = 'login'") == [(60,)]
+
+        # With one process paused, the others still answer their share.
+        paused = children(parent.pid)[0]
+        os.kill(paused, signal.SIGSTOP)
+        link.settimeout(1)
+        answered = 0
+        with contextlib.suppress(TimeoutError):
+            for packet in packets:
+                link.send(packet)
+            while link.recv(4096):
+                answered += 1
+        os.kill(paused, signal.SIGCONT)
+    assert 0 < answered < 60

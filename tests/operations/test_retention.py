@@ -1,0 +1,78 @@
+from locations.models import AuditRecord, DecisionLog, LocationUsage, Session, Subscriber
+from locations.services import actions, retention
+from locations.services.ledger import fingerprint
+from locations.services.sweeps import run_sweep
+from tests.operations.steps import DAY, left, online
+from tests.support import wire as w
+from tests.support.phone import KB, SITE, TIME, load_site
+
+
+def sweep():
+    for name in ("reset", "stale", "retention"):
+        run_sweep(name)
+
+
+def finished_visit(server):
+    phone = online(server)
+    phone.account(w.STOP, 300, 5000)
+    phone.account(w.STOP, 300, 5000, access=True)
+    return phone
+
+
+def test_each_kind_of_row_goes_at_its_own_age(server, clock, monkeypatch):
+    monkeypatch.setattr(retention, "_LOG_CHUNK", 3)
+    actions.reset(mac=finished_visit(server).mac, actor="test")
+    counts = []
+    for days in (29, 2, 60, 275):
+        clock.shift(days * DAY)
+        sweep()
+        counts.append(
+            [model.objects.count() for model in (DecisionLog, Session, Subscriber, LocationUsage, AuditRecord)]
+        )
+    assert counts == [[4, 2, 1, 1, 1], [0, 2, 1, 1, 1], [0, 0, 1, 1, 1], [0, 0, 0, 1, 1]]
+
+
+def test_a_replay_of_a_pruned_visit_is_not_charged_again(server, clock):
+    phone = finished_visit(server)
+    ids = phone.access_id, phone.service_id
+    clock.shift(91 * DAY)
+    sweep()
+    assert phone.connect().grant == (TIME, KB)
+    phone.access_id, phone.service_id = ids
+    for access in (False, True):
+        phone.account(w.START, access=access)
+        phone.account(w.INTERIM, 200, 4000, access=access)
+        phone.account(w.STOP, 300, 5000, access=access)
+    assert left(phone) == (TIME, KB * 1024)
+
+
+def test_a_pruned_id_can_begin_a_new_session(server, clock):
+    phone = finished_visit(server)
+    clock.shift(91 * DAY)
+    sweep()
+    phone.login()
+    phone.quota()
+    assert phone.quota(10, 100).grant == (TIME - 10, KB - 100)
+
+
+def test_an_idle_subscriber_stays_while_its_cycle_runs(server, clock):
+    load_site(SITE.replace('"24h"', '"500d"'))
+    phone = finished_visit(server)
+    clock.shift(400 * DAY)
+    sweep()
+    assert left(phone) == (TIME - 300, KB * 1024 - 5000)
+
+
+def test_a_visit_stays_while_one_of_its_services_is_recent(server, clock):
+    phone = online(server)
+    phone.account(w.STOP, 300, 5000, access=True)
+    clock.shift(89 * DAY)
+    phone.account(w.INTERIM, 100, 1000)
+    clock.shift(2 * DAY)
+    sweep()
+    phone.account(w.STOP, 300, 5000)
+    assert sum(LocationUsage.objects.values_list("volume", flat=True)) == 5000
+
+
+def test_stored_fingerprints_keep_their_meaning():
+    assert fingerprint(("access-1", "02:00:00:00:00:01", 1, "BNG-01")) == 5798054603530755745
