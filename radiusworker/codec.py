@@ -10,7 +10,7 @@ from hashlib import md5
 from typing import TypeAlias
 
 from msgspec import Struct
-from pyrad.packet import AccessRequest, AccountingRequest, AccountingResponse, AuthPacket, PacketError
+from pyrad.packet import AccessRequest, AccountingRequest, AccountingResponse
 
 from locations.policy.vocabulary import Reason
 from radiusworker.attributes import VENDOR_SPECIFIC, encode, key_of
@@ -126,13 +126,14 @@ def password_matches(packet: Packet, secret: bytes, password: bytes) -> bool:
     if _CHAP in attributes:
         given, challenge = attributes[_CHAP][0], attributes.get(_CHALLENGE, [authenticator])[0]
         return hmac.compare_digest(md5(given[:1] + password + challenge).digest(), given[1:])
-    if _PAP not in attributes:
-        return False
-    try:
-        clear = AuthPacket(id=0, secret=secret, authenticator=authenticator).PwDecrypt(attributes[_PAP][0])
-    except (PacketError, UnicodeError):
-        return False
-    return hmac.compare_digest(clear.encode() if isinstance(clear, str) else clear, password)
+    return _PAP in attributes and hmac.compare_digest(_revealed(attributes[_PAP][0], secret, authenticator), password)
+
+
+def _revealed(hidden: bytes, secret: bytes, authenticator: bytes) -> bytes:
+    """User-Password in clear (RFC 2865, 5.2). pyrad skips bytes that are not UTF-8, so a wrong one could pass."""
+    chain = authenticator + hidden
+    stream = b"".join(md5(secret + chain[at : at + 16]).digest() for at in range(0, len(hidden), 16))
+    return bytes(a ^ b for a, b in zip(hidden, stream, strict=False)).rstrip(b"\0")
 
 
 def encode_reply(request: Packet, code: int, body: bytes, secret: bytes) -> bytes:

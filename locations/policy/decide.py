@@ -4,7 +4,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from locations.policy import balances, kicks, metering, table
+from locations.policy import balances, cycles, kicks, metering, table
 from locations.policy.hours import seconds_until_closing
 from locations.policy.locating import locate
 from locations.policy.messages import NO_USAGE, Decision, Grant, Kick, Request, Result, Usage
@@ -82,7 +82,8 @@ class _Turn:
         row = table.row_of(self.balance, is_new=self.is_new, running=self.cycle_end is not None)
         if row is Reason.RENEWED:
             self.balance = balances.renew(self.balance, place.terms, self.now)
-            self.cycle_end = balances.running_until(self.balance, place, self.now)
+        if row in _NEW_CYCLE:
+            self.cycle_end = cycles.cycle_end(place.terms.reset, place.zone, self.now)
         decision = self._look_up(row, session, closes_in)
         if decision.grant is None:
             return self._reject(decision, session)
@@ -142,7 +143,8 @@ class _Turn:
         session = self._finish(metered) if metered else visits.known
         visit = None
         if self.request.kind is Kind.QUOTA:
-            visit = (visits.parent(session) or session) if session else visits.newest_open_access(self.place.id)
+            line = session or visits.named_access() or visits.newest_open_access(self.place.id)
+            visit = line and (visits.parent(line) or line)
         dropped = kicks.kick([visit], DisconnectCause.REJECTED, self.site) if visit and visit.is_open(self.now) else ()
         if self.is_new and decision.outcome is Outcome.REJECT:
             return Result(decision, kicks=dropped)

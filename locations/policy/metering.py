@@ -23,7 +23,9 @@ def meter(visits: Visits, session: SessionState) -> tuple[SessionState, int, int
     quota_time = request.quota_time
     if request.kind is Kind.QUOTA:
         if request.single_session:
-            quota_time = 0 if session.has_ended else max(int((visits.now - session.opened_at).total_seconds()), 0)
+            quota_time = (
+                0 if visits.has_ended(session) else max(int((visits.now - session.opened_at).total_seconds()), 0)
+            )
         elif not request.has_usage:
             session = meters.restart_quota_counters(session)
     elif request.kind is Kind.INTERIM and 0 < session.acct_time < request.acct_time:
@@ -67,6 +69,8 @@ def charge(
 
 def remember_cycle(visits: Visits, session: SessionState, cycle: int, reported: bool) -> SessionState:
     """Note the cycle in force once the packet is handled: 0 if none is running."""
-    if reported and (access := visits.parent(session)) and access.cycle != cycle:
+    access = visits.parent(session) if reported else None
+    # An access session that has roamed follows the cycles of another balance.
+    if access and access.cycle != cycle and access.location_id == session.location_id:
         visits.put(replace(access, cycle=cycle))
     return replace(session, cycle=cycle) if reported or visits.known is None else session

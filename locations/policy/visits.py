@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from locations.policy import meters
 from locations.policy.messages import Request
-from locations.policy.state import STOPPED, Device, History, SessionState
+from locations.policy.state import STALE, STOPPED, Device, History, SessionState
 from locations.policy.vocabulary import Kind
 
 STALE_AFTER_GRANTS = 2
@@ -46,7 +46,10 @@ class Visits:
         self.sessions = dict(device.sessions)
         self.changed: dict[int, SessionState] = {}
         self.restarted_at = history.restarts.get((request.client.id, request.nas))
-        self.previous = previous = self._latest(request.session_id)
+        previous = self._latest(request.session_id)
+        if not request.session_id and request.kind is Kind.QUOTA and not (previous and previous.is_open(now)):
+            previous = self._renamed() or previous
+        self.previous = previous
         begins = previous is None or (not previous.is_open(now) and self.reuses_id(previous.opened_at))
         # The session that the packet continues.
         self.known = None if begins else previous
@@ -64,6 +67,17 @@ class Visits:
     def _before_restart(self, moment: datetime) -> bool:
         return self.restarted_at is not None and moment <= self.restarted_at
 
+    def has_ended(self, session: SessionState) -> bool:
+        """Whether it can never reopen. A restart ends a stale session too, even if the sweep closed it first."""
+        return session.has_ended or (session.close_cause == STALE and self._before_restart(session.opened_at))
+
+    def _renamed(self) -> SessionState | None:
+        """The session of a quota request without an id, after accounting has given that session one."""
+        request, access = self.request, self.newest_open_access()
+        if access is None or access.nas != request.nas:
+            return None
+        return access if request.single_session or access.quota_time or access.quota_volume else None
+
     def _latest(self, session_id: str) -> SessionState | None:
         latest, request = None, self.request
         for s in self.sessions.values():
@@ -77,6 +91,9 @@ class Visits:
         request = self.request
         if not request.access_id or request.access_id == request.session_id:
             return None
+        parent = self.parent(self.known) if self.known else None
+        if parent and (parent.session_id, parent.nas) == (request.access_id, request.nas):
+            return parent  # even if a later login has taken its id
         named = self._latest(request.access_id)
         if named is None or named.is_open(self.now) or not self._before_restart(named.opened_at):
             return named
@@ -96,7 +113,7 @@ class Visits:
         ]
         if len(candidates) < 2:
             return candidates[0] if candidates else None
-        return max(candidates, key=lambda s: (s.nas == request.nas, s.opened_at, s.id))
+        return max(candidates, key=lambda s: (s.opened_at, s.id))
 
     def parent(self, session: SessionState) -> SessionState | None:
         return None if session.parent_id is None else self.sessions.get(session.parent_id)
@@ -116,8 +133,11 @@ class Visits:
         return session if session.is_access else self._link(session)
 
     def _open(self, location_id: int, new_id: int, is_access: bool) -> SessionState:
-        request, now = self.request, self.now
-        generation = self.previous.generation + 1 if self.previous else 0
+        request, now, previous = self.request, self.now, self.previous
+        generation = previous.generation + 1 if previous else 0
+        if previous and not previous.has_ended:
+            # It was only stale. Left so, it could reopen beside the session that takes its id.
+            self.put(replace(previous, closed_at=previous.stale_at, close_cause=STOPPED))
         if is_access and not request.is_access_request:
             # Some gateways pick the id only after the login.
             unnamed = self._latest("")
@@ -157,7 +177,7 @@ class Visits:
         if access is None or not access.is_access:
             return service
         access, service = self._join(access, service)
-        if access.has_ended and not service.has_ended and not self.request.is_access_request:
+        if self.has_ended(access) and not self.has_ended(service) and not self.request.is_access_request:
             service = replace(service, closed_at=self.now, close_cause=access.close_cause)
         return service
 
@@ -182,7 +202,7 @@ class Visits:
         request, now = self.request, self.now
         access = self.parent(session)
         session = replace(session, seen_at=now, source=request.source, ip=request.ip or session.ip)
-        if access is None or not access.has_ended or request.is_access_request:
+        if access is None or not self.has_ended(access) or (request.is_access_request and self.known is None):
             session = self._kept_alive(session, stale_deadline(session, now))
         self.put(session)
         if access is not None and session.closed_at is None:
@@ -198,6 +218,6 @@ class Visits:
     def _kept_alive(self, session: SessionState, until: datetime) -> SessionState:
         if session.closed_at is None:
             return replace(session, stale_at=until)
-        if session.has_ended or self._before_restart(session.opened_at):
+        if self.has_ended(session):
             return session
         return replace(session, stale_at=until, closed_at=None, close_cause="")
