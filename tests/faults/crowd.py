@@ -1,27 +1,15 @@
 """Phones that keep reporting usage through a fault, and the audit of what they were charged."""
 
-import sqlite3
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 
 from tests.support import wire as w
 from tests.support.phone import KB, TIME, Phone
-from tests.support.servers import query
 from tests.support.tools import eventually
 
 STEP_KB = 7
 MAX_STEPS = 3000
-
-
-def rows(installation, statement):
-    url = installation.environment["DATABASE_URL"]
-    if url.startswith("postgres"):
-        return query(url, statement)
-    path = url.removeprefix("sqlite:///") or installation.folder / "data" / "macportal.sqlite3"
-    with closing(sqlite3.connect(path)) as link:
-        return link.execute(statement).fetchall()
 
 
 class Crowd:
@@ -100,14 +88,12 @@ class Crowd:
             "SELECT mac, sum(counted_time), sum(counted_volume) FROM locations_session WHERE parent_id IS NULL",
             "SELECT mac, sum(used_time), sum(used_volume) FROM locations_decisionlog WHERE mac <> ''",
         ):
-            assert {
-                mac: (time, volume) for mac, time, volume in rows(installation, f"{statement} GROUP BY mac")
-            } == used
+            assert {mac: (time, volume) for mac, time, volume in installation.rows(f"{statement} GROUP BY mac")} == used
         totals = tuple(map(sum, zip(*used.values(), strict=True)))
-        assert rows(installation, 'SELECT sum("time"), sum(volume) FROM locations_locationusage') == [totals]
-        assert rows(installation, "SELECT count(*) FROM locations_session") == [(2 * len(self.phones),)]
+        assert installation.rows('SELECT sum("time"), sum(volume) FROM locations_locationusage') == [totals]
+        assert installation.rows("SELECT count(*) FROM locations_session") == [(2 * len(self.phones),)]
 
     def audit(self, installation):
         self.audit_records(installation)
-        balances = rows(installation, "SELECT mac, time_left, volume_left FROM locations_subscriber")
+        balances = installation.rows("SELECT mac, time_left, volume_left FROM locations_subscriber")
         assert sorted(balances) == sorted((mac, TIME - t, KB * 1024 - v) for mac, (t, v) in self.used().items())

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.faults.crowd import Crowd, rows
+from tests.faults.crowd import Crowd
 from tests.support import wire as w
 from tests.support.disconnect_port import DisconnectPort
 from tests.support.phone import KB, SITE, Phone
@@ -17,7 +17,7 @@ def broker(tmp_path):
 
 def await_sweeps(installation):
     def last_run():
-        return rows(installation, "SELECT finished_at FROM locations_sweeprun WHERE name = 'caps'")
+        return installation.rows("SELECT finished_at FROM locations_sweeprun WHERE name = 'caps'")
 
     before = last_run()
     eventually(lambda: last_run() != before, 90)
@@ -51,4 +51,4 @@ def test_redis_down_then_flushed_stops_neither_answers_nor_disconnects(installat
         broker.flush()
         gateway.code = w.DISCONNECT_ACK
         await_sweeps(installation)
-        eventually(lambda: rows(installation, "SELECT status FROM locations_disconnect") == [("acked",)] * 2, 70)
+        eventually(lambda: installation.rows("SELECT status FROM locations_disconnect") == [("acked",)] * 2, 70)

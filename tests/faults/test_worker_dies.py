@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from tests.faults.crowd import Crowd, rows
+from tests.faults.crowd import Crowd
 from tests.support import wire as w
 from tests.support.installation import children
 from tests.support.phone import SITE, Phone
@@ -45,7 +45,7 @@ def test_processes_end_with_their_parent(installation):
 def test_sigterm_answers_what_is_waiting(installation, processes):
     installation.environment |= {"RADIUS_PROCESSES": processes, "RADIUS_MAX_AGE": "60s"}
     worker = installation.set_up(SITE).start()
-    eventually(lambda: rows(installation, "SELECT count(*) FROM locations_heartbeat") == [(int(processes),)])
+    eventually(lambda: installation.rows("SELECT count(*) FROM locations_heartbeat") == [(int(processes),)])
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
         link.settimeout(20)
         os.killpg(worker.pid, signal.SIGSTOP)
@@ -55,7 +55,7 @@ def test_sigterm_answers_what_is_waiting(installation, processes):
         os.killpg(worker.pid, signal.SIGCONT)
         assert [link.recv(4096)[0] for _ in range(150)] == [w.ACCEPT] * 150
     assert worker.wait(20) == 0
-    assert rows(installation, "SELECT count(*) FROM locations_subscriber") == [(150,)]
+    assert installation.rows("SELECT count(*) FROM locations_subscriber") == [(150,)]
 
 
 def test_a_packet_that_waited_too_long_is_shed_and_counted(installation):
@@ -64,6 +64,6 @@ def test_a_packet_that_waited_too_long_is_shed_and_counted(installation):
     os.killpg(worker.pid, signal.SIGSTOP)
     assert installation.server.exchange(Phone(None).login_packet(), wait=1.2) is None
     os.killpg(worker.pid, signal.SIGCONT)
-    eventually(lambda: rows(installation, "SELECT 1 FROM locations_counter WHERE label = 'overload'"))
-    assert rows(installation, "SELECT count(*) FROM locations_subscriber") == [(0,)]
+    eventually(lambda: installation.rows("SELECT 1 FROM locations_counter WHERE label = 'overload'"))
+    assert installation.rows("SELECT count(*) FROM locations_subscriber") == [(0,)]
     assert Phone(installation.server).login().service == "WIFI"

@@ -16,7 +16,6 @@ from locations.services import answering
 from locations.services.answering import answer_batch
 from locations.services.pipeline import Pipeline
 from locations.services.snapshot import current_site
-from tests.faults.crowd import rows
 from tests.support.installation import children
 from tests.support.phone import CODE, SITE, Phone
 from tests.support.tools import eventually
@@ -73,14 +72,14 @@ def test_gateways_text_is_stored_as_it_is(site, text):
 def test_one_source_port_reaches_every_process_and_retransmissions_reach_the_same(installation):
     installation.environment |= {"RADIUS_PROCESSES": "3", "RADIUS_MAX_AGE": "60s"}
     parent = installation.set_up(SITE).start()
-    eventually(lambda: rows(installation, "SELECT count(*) FROM locations_heartbeat") == [(3,)])
+    eventually(lambda: installation.rows("SELECT count(*) FROM locations_heartbeat") == [(3,)])
     packets = [Phone(None).login_packet() for _ in range(60)]
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
         link.connect(("127.0.0.1", installation.server.auth_port))
         link.settimeout(20)
         first, again = ([link.send(packet) and link.recv(4096) for packet in packets] for _ in range(2))
         assert first == again
-        assert rows(installation, "SELECT count(*) FROM locations_decisionlog WHERE kind = 'login'") == [(60,)]
+        assert installation.rows("SELECT count(*) FROM locations_decisionlog WHERE kind = 'login'") == [(60,)]
 
         # With one process paused, the others still answer their share.
         paused = children(parent.pid)[0]

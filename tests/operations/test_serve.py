@@ -6,7 +6,6 @@ import urllib.request
 
 import pytest
 
-from tests.faults.crowd import rows
 from tests.support.installation import children
 from tests.support.phone import SITE
 from tests.support.tools import eventually, free_port, need
@@ -30,14 +29,14 @@ def is_gone(pid):
 
 def test_a_dead_part_is_restarted_and_ctrl_c_stops_them_all(installation):
     serve = installation.set_up(SITE).start("serve")
-    eventually(lambda: rows(installation, "SELECT 1 FROM locations_sweeprun"), 90)
+    eventually(lambda: installation.rows("SELECT 1 FROM locations_sweeprun"), 90)
     first_parts = children(serve.pid)
     assert len(first_parts) == 5
     for pid in first_parts:
         os.kill(pid, signal.SIGKILL)
     eventually(lambda: len(set(children(serve.pid)) - set(first_parts)) == 5)
-    last_sweeps = rows(installation, "SELECT max(finished_at) FROM locations_sweeprun")
-    eventually(lambda: rows(installation, "SELECT max(finished_at) FROM locations_sweeprun") != last_sweeps, 90)
+    last_sweeps = installation.rows("SELECT max(finished_at) FROM locations_sweeprun")
+    eventually(lambda: installation.rows("SELECT max(finished_at) FROM locations_sweeprun") != last_sweeps, 90)
     eventually(lambda: installation.server.is_up() and "password" in login_page(installation), 90)
 
     parts = children(serve.pid)
@@ -56,10 +55,10 @@ def test_the_demo_charges_visitors_and_answers_its_radclient_line(installation):
     installation.spawn("serve", "--demo")
     line = eventually(lambda: re.search(r"Try: +(.*)", installation.log.read_text()), 120)[1]
     live = "SELECT DISTINCT gateway_id FROM locations_session WHERE nas = 'simulator' AND counted_volume > 0"
-    eventually(lambda: len(rows(installation, live)) == 2, 120)
+    eventually(lambda: len(installation.rows(live)) == 2, 120)
     answer = subprocess.run(line, shell=True, capture_output=True, text=True, timeout=60).stdout
     assert 'Huawei-Account-Info = "AWIFI"' in answer
-    for (secret,) in rows(installation, "SELECT secret FROM locations_gateway"):
+    for (secret,) in installation.rows("SELECT secret FROM locations_gateway"):
         assert secret not in installation.log.read_text()
 
 
@@ -70,17 +69,17 @@ def test_the_simulator_is_charged_what_it_used_and_answers_disconnects(installat
     simulator = installation.spawn("simulate", "--visitors=2", "--duration=forever", "--seed=1")
     eventually(lambda: installation.log.read_text().count("throttled on WIFI_H") >= 2, 60)
     assert "rejected: The volume for this cycle is used up" in installation.log.read_text()
-    assert rows(installation, "SELECT DISTINCT volume_left FROM locations_subscriber") == [(0,)]
-    [(mac,)] = rows(installation, "SELECT min(mac) FROM locations_subscriber")
+    assert installation.rows("SELECT DISTINCT volume_left FROM locations_subscriber") == [(0,)]
+    [(mac,)] = installation.rows("SELECT min(mac) FROM locations_subscriber")
 
     def is_dropped():
         installation.run("subscriber", "disconnect", mac)
-        return rows(installation, "SELECT 1 FROM locations_disconnect WHERE status = 'acked' AND cause = 'staff'")
+        return installation.rows("SELECT 1 FROM locations_disconnect WHERE status = 'acked' AND cause = 'staff'")
 
     eventually(is_dropped, 60)
     simulator.terminate()
     assert simulator.wait(20) == 0
-    assert rows(installation, "SELECT sum(volume) FROM locations_locationusage") == [(2 * 40 * 2**20,)]
+    assert installation.rows("SELECT sum(volume) FROM locations_locationusage") == [(2 * 40 * 2**20,)]
     assert "2 were throttled" in installation.log.read_text()
 
 

@@ -5,9 +5,12 @@ import json
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 from pathlib import Path
+
+import psycopg
 
 from tests.support.tools import eventually, free_port, need
 from tests.support.wire import Server
@@ -75,6 +78,16 @@ class Installation:
 
     def show(self, mac):
         return json.loads(self.run("subscriber", "show", mac, "--json"))
+
+    def rows(self, statement):
+        """Query its database directly."""
+        url = self.environment["DATABASE_URL"]
+        if url.startswith("postgres"):
+            with psycopg.connect(url) as link:
+                return link.execute(statement).fetchall()
+        path = url.removeprefix("sqlite:///") or self.folder / "data" / "macportal.sqlite3"
+        with contextlib.closing(sqlite3.connect(path)) as link:
+            return link.execute(statement).fetchall()
 
     def spawn(self, *arguments, **options):
         """Start a command in the background. Its output goes to `log`."""

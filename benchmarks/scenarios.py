@@ -1,0 +1,220 @@
+"""The measurements. Speeds on a shared machine drift, so what is compared takes turns, and ratios are medians."""
+
+import random
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from benchmarks import traffic
+from benchmarks.driver import Run, closed_loop, open_loop
+from benchmarks.servers import LOCATIONS, freeradius, macportal, new_devices, resident_megabytes
+from benchmarks.traffic import Script, Step, Visit
+from tests.support import wire as w
+from tests.support.servers import PostgresServer
+
+WINDOW = 128
+WINDOWS = (1, 4, 16, 64, 128)
+POSTGRES, SQLITE, BASELINE = "macportal on PostgreSQL", "macportal on SQLite", "FreeRADIUS on PostgreSQL"
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    unit: str = ""
+
+
+@dataclass
+class Bench:
+    cluster: PostgresServer
+    on_sqlite: bool  # for the scenarios that run on one database
+    scale: float
+    rounds: int
+
+    def size(self, full: int) -> int:
+        return max(round(full * self.scale), WINDOW)
+
+    @property
+    def database(self) -> PostgresServer | None:
+        return None if self.on_sqlite else self.cluster
+
+    def take_turns(self, title: str, **contenders: Callable[[], Run]) -> dict[str, list[Run]]:
+        runs: dict[str, list[Run]] = {name: [] for name in contenders}
+        for name in tqdm(list(contenders) * (self.rounds + 1), desc=title, leave=False):
+            runs[name].append(contenders[name]())
+        return {name: results[1:] for name, results in runs.items()}  # the first round warms up
+
+    def visits(
+        self, server: w.Server, script: Script = traffic.storm, window: int = WINDOW, at: int = LOCATIONS
+    ) -> Run:
+        count = self.size(min(4096, 200 * window))
+        return closed_loop(server, [script(Visit(number, at)) for number in new_devices(count)], window)
+
+
+def _rate(runs: list[Run]) -> float:
+    return median(run.rate for run in runs)
+
+
+def _percentile(runs: list[Run], percent: int) -> float:
+    return median(run.percentile(percent) for run in runs)
+
+
+def _ratio(ours: list[Run], theirs: list[Run]) -> float:
+    return median(one.rate / other.rate for one, other in zip(ours, theirs, strict=True))
+
+
+def _logins(count: float) -> list[Step]:
+    return [Visit(number, LOCATIONS).login() for number in new_devices(round(count))]
+
+
+def compare(bench: Bench) -> Iterator[Figure]:
+    """A boot storm at each number of requests in flight, and a steady mix, beside FreeRADIUS."""
+    with ExitStack() as stack:
+        servers = {
+            POSTGRES: stack.enter_context(macportal(bench.cluster)).server,
+            SQLITE: stack.enter_context(macportal(None)).server,
+            BASELINE: stack.enter_context(freeradius(bench.cluster)),
+        }
+        for script, window in [*((traffic.storm, window) for window in reversed(WINDOWS)), (traffic.steady, WINDOW)]:
+            title = f"{script.__name__}, {window} in flight"
+            turns = {name: lambda s=at, k=script, n=window: bench.visits(s, k, n) for name, at in servers.items()}
+            runs = bench.take_turns(title, **turns)
+            for name, results in runs.items():
+                yield Figure(f"{title}: {name}", _rate(results), "requests/s")
+                if window in (1, WINDOW):
+                    yield from (Figure(f"{title}: {name}, p{p}", _percentile(results, p), "ms") for p in (50, 99))
+            yield Figure(f"{title}: rate on PostgreSQL / FreeRADIUS's", _ratio(runs[POSTGRES], runs[BASELINE]))
+
+
+def accounting(bench: Bench) -> Iterator[Figure]:
+    """Starts, updates and Stops of open visits, against Access-Requests."""
+    with macportal(bench.database) as installation:
+        server = installation.server
+
+        def account() -> Run:
+            visits = [Visit(number, LOCATIONS) for number in new_devices(bench.size(4096))]
+            closed_loop(server, [[visit.login(), visit.quota(0)] for visit in visits], WINDOW)
+            statuses = ((w.START, 0), (w.INTERIM, 1), (w.INTERIM, 1), (w.INTERIM, 1), (w.STOP, 1))
+            run = closed_loop(server, [[visit.account(*status) for status in statuses] for visit in visits], WINDOW)
+            closed_loop(server, [[visit.quota(0)] for visit in visits], WINDOW)  # checks what was charged
+            return run
+
+        runs = bench.take_turns("accounting", accounting=account, access=lambda: bench.visits(server))
+    yield Figure("accounting", _rate(runs["accounting"]), "requests/s")
+    yield Figure("accounting / Access-Requests", _ratio(runs["accounting"], runs["access"]))
+
+
+def hot_spots(bench: Bench) -> Iterator[Figure]:
+    """All traffic at one location, and devices that each have 10,000 closed sessions."""
+    history = bench.size(10_000)
+    with macportal(bench.database, seed=f"closed_sessions({WINDOW}, {history})") as installation:
+        server = installation.server
+        runs = bench.take_turns(
+            "one location", one=lambda: bench.visits(server, at=1), many=lambda: bench.visits(server)
+        )
+        yield Figure(f"one location / {LOCATIONS} locations", _ratio(runs["one"], runs["many"]))
+
+        def returning(numbers: list[int]) -> Callable[[], Run]:
+            charged = iter(range(0, traffic.TIME // 60, 2))
+
+            def script(visit: Visit) -> list[Step]:
+                stop = visit.account(w.STOP, access=True)
+                return [visit.login(), visit.quota(0), visit.quota(1), visit.quota(1), stop]
+
+            def ten_visits_each() -> Run:
+                befores = [next(charged) for _ in range(10)]
+                steps = [[s for c in befores for s in script(Visit(n, LOCATIONS, charged=c))] for n in numbers]
+                return closed_loop(server, steps, WINDOW)
+
+            return ten_visits_each
+
+        runs = bench.take_turns("history", old=returning(list(range(WINDOW))), new=returning(new_devices(WINDOW)))
+        yield Figure(f"devices with {history:,} closed sessions / new devices", _ratio(runs["old"], runs["new"]))
+
+
+def growth(bench: Bench) -> Iterator[Figure]:
+    """Known devices, picked at random, at a million subscribers and at a tenth of that; then the sweep of them all."""
+    full = bench.size(1_000_000)
+    with ExitStack() as stack:
+        turns = {}
+        for count in tqdm((full // 10, full), desc="filling the databases", leave=False):
+            locations = max(count // 100, 1)
+            installation = stack.enter_context(macportal(bench.database, locations, f"subscribers({count})"))
+            unused = random.Random(0).sample(range(count), count)
+
+            def known(server: w.Server = installation.server, left: list[int] = unused, at: int = locations) -> Run:
+                return closed_loop(
+                    server, [traffic.storm(Visit(left.pop(), at)) for _ in range(bench.size(4096))], WINDOW
+                )
+
+            turns[f"{count:,} subscribers"] = known
+        runs = bench.take_turns("growth", **turns)
+        yield from (Figure(name, _rate(results), "requests/s") for name, results in runs.items())
+        yield Figure(" / ".join(reversed(runs)), _ratio(*reversed(runs.values())))
+        yield Figure(f"memory with {locations:,} locations", resident_megabytes(installation), "MB")
+
+        def logins(count: float) -> list[Step]:
+            return [Visit(number, locations).login() for number in new_devices(round(count))]
+
+        half = closed_loop(installation.server, [[step] for step in logins(bench.size(20_000))], WINDOW).rate / 2
+
+        def five_seconds() -> Run:
+            return open_loop(installation.server, logins(half * 5), half)
+
+        quiet = [five_seconds() for _ in tqdm(range(bench.rounds), desc="before the sweep", leave=False)]
+        sweep, busy = installation.spawn("sweep", "reset"), []
+        with tqdm(desc="during the sweep", leave=False) as progress:
+            while sweep.poll() is None:
+                busy.append(five_seconds())
+                progress.update()
+        quiet += [five_seconds() for _ in tqdm(range(bench.rounds), desc="after the sweep", leave=False)]
+        [(refilled,)] = installation.rows("SELECT changed FROM locations_sweeprun WHERE name = 'reset'")
+        yield Figure("sweep: subscribers refilled", refilled)
+        yield Figure("sweep: half load", half, "logins/s")
+        yield Figure("sweep: took", progress.format_dict["elapsed"], "s")
+        yield Figure("sweep: unanswered meanwhile", sum(run.unanswered for run in busy))
+        yield Figure("sweep: p99 without it", _percentile(quiet, 99), "ms")
+        yield Figure("sweep: p99 during it", _percentile(busy, 99), "ms")
+
+
+def memory(bench: Bench) -> Iterator[Figure]:
+    """The largest worker process over 2,000,000 requests, all from new devices."""
+    total, sizes = bench.size(2_000_000), []
+    with macportal(bench.database) as installation, tqdm(total=total, desc="memory", leave=False) as progress:
+        while progress.n < total:
+            progress.update(len(bench.visits(installation.server).latencies))
+            sizes.append(resident_megabytes(installation))
+    for quarter in range(1, 5):
+        yield Figure(f"memory after {total * quarter // 4:,} requests", sizes[len(sizes) * quarter // 4 - 1], "MB")
+    yield Figure("memory at its highest", max(sizes), "MB")
+
+
+def overload(bench: Bench) -> Iterator[Figure]:
+    """Logins at three times the peak rate for ten seconds, with retransmissions; then half the peak rate."""
+    with macportal(bench.database) as installation:
+        server, calm = installation.server, []
+
+        def peak() -> Run:
+            return closed_loop(server, [[step] for step in _logins(bench.size(30_000))], WINDOW)
+
+        rate = peak().rate
+
+        def flood() -> Run:
+            after = _logins(rate)
+            run = open_loop(server, _logins(3 * rate * max(10 * bench.scale, 1)), 3 * rate)
+            calm.append(open_loop(server, after, rate / 2))
+            return run
+
+        runs = bench.take_turns("overload", flood=flood, peak=peak)
+        [(shed,)] = installation.rows("SELECT sum(value) FROM locations_counter WHERE label = 'overload'")
+    yield Figure("overload: peak", _rate(runs["peak"]), "logins/s")
+    yield Figure("overload: answered in time / peak", _ratio(runs["flood"], runs["peak"]))
+    yield Figure("overload: packets shed and counted", float(shed or 0))
+    yield Figure("overload: p99 at half load right after", _percentile(calm, 99), "ms")
+    yield Figure("overload: unanswered right after", sum(run.unanswered for run in calm))
+
+
+SCENARIOS = {scenario.__name__: scenario for scenario in (compare, accounting, hot_spots, growth, memory, overload)}
