@@ -2,48 +2,53 @@
 
 import ipaddress
 import os
+import re
 import secrets
 import socket
 import tempfile
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 import environ
 from django.core.exceptions import ImproperlyConfigured
+from django.http.request import split_domain_port
 
 from locations.policy.units import parse_duration
 
-
-def read_dotenv(path: Path) -> None:
-    """Add the file's variables to the environment, which wins over it."""
-    if not path.is_file():
-        return
-    try:
-        raw = path.read_bytes()
-        content = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise ImproperlyConfigured(f"cannot read {path}: {error}") from None
-    lines = []
-    for number, line in enumerate(map(str.strip, content.splitlines()), 1):
-        if line and not line.startswith("#"):
-            name, equals, value = map(str.strip, line.removeprefix("export ").partition("="))
-            if not equals or not name.isidentifier():
-                raise ImproperlyConfigured(f"{path}, line {number}: expected NAME=value")
-            is_quoted = value.startswith(("'", '"'))
-            lines.append(f"{name}={value if is_quoted else value.partition(' #')[0].rstrip()}")
-    with tempfile.TemporaryFile("w+", encoding="utf-8") as tidy:
-        tidy.write("\n".join(lines))
-        tidy.seek(0)
-        environ.Env.read_env(tidy)
+_ESCAPE = ", with any / ? # or @ in the password written as %2F %3F %23 or %40"
 
 
 def text(name: str, default: str = "") -> str:
     return os.environ.get(name, "").strip() or default
 
 
-def words(name: str) -> list[str]:
-    return text(name).replace(",", " ").split()
+def host_names(name: str) -> list[str]:
+    names = text(name).lower().replace(",", " ").split()
+    for one in names:
+        if one != "*" and split_domain_port(one) != (one, ""):
+            raise ImproperlyConfigured(f"{name}: {one!r} must be a name like wifi.example.net, with no scheme or port")
+    return names
+
+
+def origin(name: str) -> str:
+    """A site's address as a browser sends it in the Origin header."""
+    if not (value := text(name).lower()):
+        return ""
+    scheme, _, address = value.removesuffix("/").partition("://")
+    domain, number = split_domain_port(address)
+    if scheme not in ("http", "https") or not domain:
+        raise ImproperlyConfigured(f"{name} must look like https://wifi.example.net, with no path")
+    is_usual = number in ("", {"http": "80", "https": "443"}[scheme])
+    return f"{scheme}://{domain}" if is_usual else f"{scheme}://{domain}:{number}"
+
+
+def long_secret(name: str) -> str:
+    value = text(name)
+    if value and not re.fullmatch("[!-~]{16,}", value):
+        raise ImproperlyConfigured(f"{name} must be at least 16 ASCII characters, without spaces")
+    return value
 
 
 def choice(name: str, choices: tuple[str, ...]) -> str:
@@ -102,11 +107,24 @@ def redis_url(name: str) -> str:
     value = text(name)
     if value and not value.startswith(("redis://", "rediss://", "redis+socket://")):
         raise ImproperlyConfigured(f"{name} must start with redis://, rediss:// or redis+socket://")
+    if value.startswith(("redis://", "rediss://")) and not (
+        _is_server_url(value) and re.fullmatch("(/[0-9]*)?", urlsplit(value).path)
+    ):
+        raise ImproperlyConfigured(f"{name} must look like redis://:password@host:6379/0{_ESCAPE}")
     return value
 
 
+def _is_server_url(url: str) -> bool:
+    """False if, say, a slash in the password ends the host early, and part of the password would be taken for it."""
+    try:
+        parts = urlsplit(url)
+        return parts.port != 0 and "@" not in parts.path and "#" not in url
+    except ValueError:
+        return False
+
+
 def data_folder(name: str) -> Path:
-    folder = Path(text(name, "data")).expanduser().absolute()
+    folder = Path(os.path.expanduser(text(name, "data"))).absolute()  # noqa: PTH111 - pathlib's raises on "~nobody"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
@@ -129,20 +147,24 @@ def stored_secret_key(folder: Path) -> str:
     except OSError as error:
         raise ImproperlyConfigured(f"MACPORTAL_DATA: cannot write to {folder}: {error.strerror}") from None
     try:
-        return path.read_text().strip()
+        key = path.read_text("latin-1").strip()
     except OSError as error:
         raise ImproperlyConfigured(f"MACPORTAL_DATA: cannot read {path}: {error.strerror}") from None
+    if not key:
+        raise ImproperlyConfigured(f"MACPORTAL_DATA: {path} is empty: delete it, and a new key is made")
+    return key
 
 
-def database(name: str, folder: Path) -> dict[str, Any]:
-    url = text(name)
+def database(name: str, url: str, folder: Path) -> dict[str, Any]:
+    """Django's settings for `url`; if that is empty, for the SQLite file in `folder`. Messages call it `name`."""
     config: dict[str, Any] = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(folder / "macportal.sqlite3")}
     if url:
         # The value may hold a password, so the message does not repeat it.
         problem = ImproperlyConfigured(
-            f"{name} must look like postgres://user:password@host:5432/name or sqlite:////path"
+            f"{name} must look like sqlite:////path or postgres://user:password@host:5432/name{_ESCAPE}"
         )
-        if not url.startswith(("postgres://", "postgresql://", "sqlite://")):
+        is_postgres = url.startswith(("postgres://", "postgresql://")) and _is_server_url(url)
+        if not (is_postgres or url.startswith("sqlite://")):
             raise problem
         try:
             config = environ.Env.db_url_config(url)

@@ -1,21 +1,25 @@
 """Every setting comes from the environment or `.env`; docs/configuration.md lists them."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import django_stubs_ext
 from django.core.exceptions import ImproperlyConfigured
+from django.http.request import split_domain_port
 
 from macportal import environment as env
 from macportal.console_settings import *  # noqa: F403
+from macportal.env_file import load_env_file
 
 django_stubs_ext.monkeypatch()
-env.read_dotenv(Path(".env"))
+load_env_file(env.text("MACPORTAL_ENV_FILE"))
 
 DATA_DIR = env.data_folder("MACPORTAL_DATA")
 SECRET_KEY = env.text("SECRET_KEY") or env.stored_secret_key(DATA_DIR)
 DEBUG = env.flag("DEBUG")
-DATABASES = {"default": env.database("DATABASE_URL", DATA_DIR)}
+DATABASES = {"default": env.database("DATABASE_URL", env.text("DATABASE_URL"), DATA_DIR)}
 REDIS_URL = env.redis_url("REDIS_URL")
 TIME_ZONE = env.time_zone("TIME_ZONE")
 
@@ -37,7 +41,21 @@ KEEP_IDLE_SUBSCRIBERS = env.duration("KEEP_IDLE_SUBSCRIBERS", "365d")
 HTTP_HOST = env.host("HTTP_HOST")
 HTTP_PORT = env.port("HTTP_PORT", 8000)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", f"[{HTTP_HOST}]" if ":" in HTTP_HOST else HTTP_HOST]
-ALLOWED_HOSTS += env.words("ALLOWED_HOSTS")
+ALLOWED_HOSTS += env.host_names("ALLOWED_HOSTS")
+METRICS_TOKEN = env.long_secret("METRICS_TOKEN")
+
+PUBLIC_URL = env.origin("PUBLIC_URL")
+if PUBLIC_URL:
+    ALLOWED_HOSTS.append(split_domain_port(urlsplit(PUBLIC_URL).netloc)[0])
+    CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
+_behind_tls = PUBLIC_URL.startswith("https:")
+PROXY_COUNT = env.number("PROXY_COUNT", int(_behind_tls), 0, 9)
+if _behind_tls:
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_HOST = urlsplit(PUBLIC_URL).netloc
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_HSTS_SECONDS = 180 * 86400
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
 INSTALLED_APPS = [
     "unfold",
@@ -57,6 +75,8 @@ INSTALLED_APPS = [
     "macportal",
 ]
 MIDDLEWARE = [
+    "macportal.probes.answer_probes",
+    "macportal.proxy.client_address",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -75,10 +95,13 @@ USE_TZ = True
 
 # The wheel holds the templates inside this package; a checkout has them beside it.
 _package = Path(__file__).resolve().parent
+_templates = _package / "templates" if (_package / "templates").is_dir() else _package.parent / "templates"
+# The API reference's files. As an installed app, ninja would be imported by every command and worker.
+_ninja = Path(getattr(find_spec("ninja"), "origin", "")).parent
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
-        "DIRS": [_package / "templates" if (_package / "templates").is_dir() else _package.parent / "templates"],
+        "DIRS": [_templates, _ninja / "templates"],
         "APP_DIRS": True,
         "OPTIONS": {
             "context_processors": [
@@ -90,6 +113,7 @@ TEMPLATES = [
     }
 ]
 STATIC_URL = "/static/"
+STATICFILES_DIRS = [_ninja / "static"]
 WHITENOISE_USE_FINDERS = True  # no collectstatic step
 
 AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
@@ -102,14 +126,21 @@ AUTH_PASSWORD_VALIDATORS = [
 SIMPLE_HISTORY_REVERT_DISABLED = True  # history holds no secrets, so a revert would blank them
 
 LOG_LEVEL = env.choice("LOG_LEVEL", ("info", "debug", "warning", "error")).upper()
+LOG_FORMAT = env.choice("LOG_FORMAT", ("text", "json"))
+DEFAULT_EXCEPTION_REPORTER = "macportal.logs.PlainReporter"
+LOGGING_CONFIG = "macportal.logs.configure"
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"line": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
-    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "line"}},
+    "formatters": {"text": {"()": "macportal.logs.TextFormatter"}, "json": {"()": "macportal.logs.JsonFormatter"}},
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": LOG_FORMAT}},
     "root": {"handlers": ["console"], "level": "WARNING"},
     "loggers": {
-        "django": {"handlers": [], "level": "WARNING"},
+        # These bring handlers of their own, which would go past the formatter.
+        **{
+            name: {"handlers": [], "level": "WARNING", "propagate": True}
+            for name in ("django", "django.server", "gunicorn.error")
+        },
         **{name: {"level": LOG_LEVEL} for name in ("macportal", "locations", "radiusworker")},
     },
 }

@@ -1,0 +1,75 @@
+"""Writing one package or location through the site file's service, which validates it and keeps its history."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.db import IntegrityError, models, transaction
+from django.http import HttpRequest
+from ninja.errors import HttpError
+
+from locations.api.auth import token_of
+from locations.models import Location, Package, SiteVersion
+from locations.policy.rules import fold
+from locations.services.site_entries import FIELDS, InvalidSite, Problem, apply_entries, as_entry
+
+
+def _why(request: HttpRequest) -> str:
+    return f"API token {token_of(request)}"[:100]
+
+
+class Editor:
+    def __init__(self, kind: str, find: Callable[[str], Package | Location | None]) -> None:
+        self.kind, self.key, self._find = kind, FIELDS[kind][0], find
+
+    def find(self, name: str) -> Package | Location | None:
+        return self._find(name.strip()) if name.isprintable() else None
+
+    def get(self, name: str) -> Package | Location:
+        if found := self.find(name):
+            return found
+        raise HttpError(404, f"No {self.kind} has the {self.key} {name!r}.")
+
+    def _store(self, request: HttpRequest, entry: dict[str, Any]) -> Package | Location:
+        apply_entries({self.kind: [entry]}, why=_why(request))
+        return self.get(entry[self.key])
+
+    # Each edit takes the site's lock first, so that no other comes between its reading and its writing.
+
+    @transaction.atomic
+    def create(self, request: HttpRequest, entry: dict[str, Any]) -> Package | Location:
+        SiteVersion.bump()
+        if self.find(name := entry.get(self.key) or ""):
+            raise HttpError(409, f"A {self.kind} with the {self.key} {name!r} exists already.")
+        return self._store(request, entry | {self.key: name})
+
+    @transaction.atomic
+    def update(self, request: HttpRequest, name: str, entry: dict[str, Any], *, merge: bool) -> Package | Location:
+        SiteVersion.bump()
+        stored = self.get(name)
+        name = getattr(stored, self.key)
+        if entry.get(self.key) is not None and fold(entry[self.key]) != fold(name):
+            raise InvalidSite([Problem(self.kind, 1, name, self.key, "cannot be changed here: use the console")])
+        return self._store(request, (as_entry(self.kind, stored) if merge else {}) | entry | {self.key: name})
+
+    def delete(self, request: HttpRequest, name: str) -> None:
+        try:
+            with transaction.atomic():
+                SiteVersion.bump()
+                stored = self.get(name)
+                if users := _users_of(stored):
+                    raise HttpError(409, f"The {self.kind} {name!r} is in use by {' and '.join(users)}.")
+                stored._change_reason = _why(request)  # type: ignore[union-attr]
+                stored.delete()
+        except IntegrityError:
+            raise HttpError(409, f"The {self.kind} {name!r} has just come into use.") from None
+
+
+def _users_of(thing: models.Model) -> list[str]:
+    """Django would find these by itself, but by loading every one of them."""
+    return [
+        str(link.field.model._meta.verbose_name_plural)
+        for link in thing._meta.get_fields(include_hidden=True)
+        if isinstance(link, models.ManyToOneRel)
+        and link.on_delete is models.PROTECT
+        and link.field.model._default_manager.filter(**{link.field.name: thing}).exists()
+    ]

@@ -1,0 +1,82 @@
+from typing import Any
+
+from django.http import HttpRequest
+from ninja import Field, Query, Router, Schema, Status
+
+from locations.api.auth import Token
+from locations.api.editing import Editor
+from locations.api.errors import answers
+from locations.api.inputs import Bytes, Input, Seconds, Text
+from locations.api.paging import Page, Paging, page
+from locations.models import Package
+
+router = Router(tags=["packages"])
+packages = Editor("package", lambda name: Package.objects.filter(name=name).first())
+
+
+class PackageInput(Input):
+    """The fields of the site file. Null is the default, which for a quota is unlimited."""
+
+    name: Text | None = Field(None, examples=["Free 300"])
+    service: Text | None = Field(None, examples=["WIFI"])
+    time: Seconds | None = None
+    volume: Bytes | None = None
+    reset_every: Text | None = Field(None, examples=["24h"])
+    fair_use: bool | None = None
+    login_timeout: Seconds | None = None
+    idle_timeout: Seconds | None = None
+    max_grant: Bytes | None = None
+    next_service: Text | None = Field(None, examples=[""])
+    access_lists: dict[Text, Bytes] | None = Field(None, examples=[{"video": "50 MiB"}])
+
+
+class PackageOutput(Schema):
+    name: str
+    service: str
+    time: int | None = Field(description="Seconds; null is unlimited.")
+    volume: int | None = Field(description="Bytes; null is unlimited.")
+    reset_every: str
+    fair_use: bool
+    login_timeout: int
+    idle_timeout: int
+    max_grant: int | None
+    next_service: str
+    access_lists: dict[str, int] = Field(description="ADC SG-1: the bytes for each access list.")
+
+
+class PackagePage(Page):
+    items: list[PackageOutput]
+
+
+@router.get("", auth=Token("view_package"), response=answers(PackagePage))
+def list_packages(request: HttpRequest, asked: Query[Paging]) -> Any:
+    return page(request, asked, Package.objects.all(), ("name",))
+
+
+@router.post("", auth=Token("add_package"), response=answers(PackageOutput, 201))
+def create_package(request: HttpRequest, body: PackageInput) -> Any:
+    return Status(201, packages.create(request, body.given()))
+
+
+@router.get("/{path:name}", auth=Token("view_package"), response=answers(PackageOutput))
+def get_package(request: HttpRequest, name: str) -> Any:
+    return packages.get(name)
+
+
+@router.put("/{path:name}", auth=Token("change_package"), response=answers(PackageOutput))
+def replace_package(request: HttpRequest, name: str, body: PackageInput) -> Any:
+    """A field that is left out goes back to its default. New quotas apply from each subscriber's next cycle."""
+    return packages.update(request, name, body.given(), merge=False)
+
+
+@router.patch("/{path:name}", auth=Token("change_package"), response=answers(PackageOutput))
+def change_package(request: HttpRequest, name: str, body: PackageInput) -> Any:
+    """A field that is left out stays as it is. New quotas apply from each subscriber's next cycle."""
+    return packages.update(request, name, body.given(), merge=True)
+
+
+@router.delete("/{path:name}", auth=Token("delete_package"), response=answers(None, 204))
+def delete_package(request: HttpRequest, name: str) -> Any:
+    """Refused with 409 while a location has the package."""
+    packages.delete(request, name)
+    return Status(204, None)

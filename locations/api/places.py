@@ -1,0 +1,105 @@
+from typing import Any
+
+from django.http import HttpRequest
+from ninja import Field, Query, Router, Schema, Status
+
+from locations.api.auth import Token, actor
+from locations.api.devices import Audited, Why, audited
+from locations.api.editing import Editor
+from locations.api.errors import answers
+from locations.api.inputs import Bytes, Input, Text, location_named
+from locations.api.packages import packages
+from locations.api.paging import Page, Paging, page
+from locations.models import Location
+from locations.policy.rules import fold
+from locations.services import actions
+
+router = Router(tags=["locations"])
+
+
+def _with_code(code: str) -> Location | None:
+    # Not by one of its keys: an edit or a deletion must name its target exactly.
+    found = Location.objects.select_related("package").filter(lookup_keys__folded=fold(code)).first()
+    return found if found and fold(found.code) == fold(code) else None
+
+
+locations = Editor("location", _with_code)
+
+
+class LocationInput(Input):
+    """The fields of the site file. Null is the default."""
+
+    code: Text | None = Field(None, examples=["100000001"])
+    name: Text | None = Field(None, examples=["Central Station"])
+    package: Text | None = Field(None, examples=["Free 300"])
+    keys: list[Text] | None = Field(None, examples=[["VLAN_102"]])
+    time_zone: Text | None = Field(None, examples=["Europe/Berlin"])
+    hours: Text | None = Field(None, examples=["Mon-Fri 08:00-18:00"])
+    enabled: bool | None = None
+    volume_cap: Bytes | None = None
+    cap_reset: Text | None = Field(None, examples=["first-of-month"])
+
+
+class LocationOutput(Schema):
+    code: str
+    name: str
+    package: str = Field(validation_alias="package.name")
+    keys: list[str]
+    time_zone: str
+    hours: str
+    enabled: bool
+    volume_cap: int | None = Field(description="Bytes; null is no cap.")
+    cap_reset: str
+
+
+class LocationPage(Page):
+    items: list[LocationOutput]
+
+
+class LocationFilter(Paging):
+    package: str | None = Field(None, description="A package's name.")
+
+
+@router.get("", auth=Token("view_location"), response=answers(LocationPage))
+def list_locations(request: HttpRequest, asked: Query[LocationFilter]) -> Any:
+    found = Location.objects.select_related("package")
+    if asked.package is not None:
+        found = found.filter(package=packages.get(asked.package).pk)
+    return page(request, asked, found, ("code",))
+
+
+@router.post("", auth=Token("add_location"), response=answers(LocationOutput, 201))
+def create_location(request: HttpRequest, body: LocationInput) -> Any:
+    return Status(201, locations.create(request, body.given()))
+
+
+# Before the routes whose code, which may hold slashes, would swallow "/reset".
+@router.post("/{path:code}/reset", auth=Token("reset_location"), response=answers(Audited))
+def reset_location(request: HttpRequest, code: str, body: Why | None = None) -> Any:
+    """Reset every subscriber there, which applies an edited package now."""
+    reason = body.reason if body else ""
+    return audited(actions.reset_location(location=location_named(code), actor=actor(request), reason=reason))
+
+
+@router.get("/{path:code}", auth=Token("view_location"), response=answers(LocationOutput))
+def get_location(request: HttpRequest, code: str) -> Any:
+    return locations.get(code)
+
+
+@router.put("/{path:code}", auth=Token("change_location"), response=answers(LocationOutput))
+def replace_location(request: HttpRequest, code: str, body: LocationInput) -> Any:
+    """A field that is left out goes back to its default."""
+    return locations.update(request, code, body.given(), merge=False)
+
+
+@router.patch("/{path:code}", auth=Token("change_location"), response=answers(LocationOutput))
+def change_location(request: HttpRequest, code: str, body: LocationInput) -> Any:
+    """A field that is left out stays as it is."""
+    return locations.update(request, code, body.given(), merge=True)
+
+
+@router.delete("/{path:code}", auth=Token("delete_location"), response=answers(None, 204))
+def delete_location(request: HttpRequest, code: str) -> Any:
+    """Refused with 409 while it has subscribers or sessions. Set `enabled` to false instead."""
+    locations.delete(request, code)
+    return Status(204, None)

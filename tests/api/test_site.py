@@ -1,0 +1,103 @@
+import pytest
+
+from locations.api.packages import PackageInput, PackageOutput
+from locations.api.places import LocationInput, LocationOutput
+from locations.models import Location, Package
+from locations.services.site_entries import FIELDS
+from tests.support.phone import CODE, KB, TIME, Phone
+
+GOLD = {"name": "Gold 1/2", "service": "GOLD", "time": "1h", "volume": "1 GiB", "access_lists": {"video": "5 MB"}}
+FREE = "/packages/Free 300"
+
+
+def test_the_api_has_every_field_of_the_site_file():
+    assert tuple(PackageInput.model_fields) == tuple(PackageOutput.model_fields) == FIELDS["package"]
+    assert tuple(LocationInput.model_fields) == tuple(LocationOutput.model_fields) == FIELDS["location"]
+
+
+def test_a_new_site_is_served_at_once(api, server):
+    package = api.ok("POST", "/packages", GOLD)
+    assert (package["time"], package["volume"], package["access_lists"]) == (3600, 2**30, {"video": 5_000_000})
+    api.ok("POST", "/locations", {"code": "0/7", "package": "Gold 1/2", "keys": ["VLAN_7"]})
+    server.pump()
+    assert Phone(server, "vlan_7").connect().grant == (3600, 2**20)
+    assert api.ok("GET", "/packages/Gold 1/2") == package
+    assert [one["code"] for one in api.ok("GET", "/locations?package=Gold 1/2")["items"]] == ["0/7"]
+
+
+@pytest.mark.parametrize(("path", "model"), [(FREE, Package), (f"/locations/{CODE}", Location)])
+def test_what_was_read_can_be_written_back(api, path, model):
+    read = api.ok("GET", path)
+    assert api.ok("PUT", path, read) == read
+    assert model.history.count() == 1
+
+
+def test_patch_keeps_what_it_does_not_name_and_put_does_not(api):
+    patched = api.ok("PATCH", FREE, {"volume": None, "fair_use": False})
+    assert (patched["time"], patched["volume"], patched["fair_use"]) == (TIME, None, False)
+    put = api.ok("PUT", FREE, {"service": "WIFI"})
+    assert (put["time"], put["fair_use"]) == (None, True)
+
+
+def test_history_names_the_tokens_user(api):
+    api.ok("POST", "/packages", GOLD)
+    api.ok("POST", "/locations", {"code": "7", "package": "Gold 1/2"})
+    for path, change in (("/locations/7", {"name": "Pier"}), ("/packages/Gold 1/2", {"time": 5})):
+        api.ok("PATCH", path, change)
+        assert api("DELETE", path).status_code == 204
+    for history in (Location.history.filter(code="7"), Package.history.filter(name="Gold 1/2")):
+        found = history.order_by("history_id").values_list("history_type", "history_user", "history_change_reason")
+        assert list(found) == [(kind, api.user.pk, "API token Billing") for kind in "+~-"]
+
+
+def test_creating_never_overwrites(api):
+    assert "exists already" in api.refused(409, "POST", "/packages", {"name": " Free 300 ", "service": "X"})
+    assert "exists already" in api.refused(409, "POST", "/locations", {"code": CODE, "package": "Free 300"})
+
+
+def test_a_key_does_not_name_a_location_to_delete(api):
+    api.ok("PATCH", f"/locations/{CODE}", {"keys": ["pier"]})
+    api.refused(404, "DELETE", "/locations/pier")
+
+
+def test_what_is_in_use_is_not_deleted(api, phone):
+    assert "in use by locations" in api.refused(409, "DELETE", FREE)
+    assert "subscribers" in api.refused(409, "DELETE", f"/locations/{CODE}")
+
+
+def test_a_location_reset_applies_an_edited_package_now(api, phone):
+    api.ok("PATCH", FREE, {"time": "5h"})
+    assert api.ok("POST", f"/locations/{CODE}/reset")["after"]["subscribers"] == 1
+    assert phone.connect().grant == (5 * 3600, KB)
+
+
+@pytest.mark.parametrize(
+    ("path", "change", "cause"),
+    [
+        (FREE, {"service": "WIFI_H"}, "_H"),
+        (FREE, {"service": None}, "required"),
+        (FREE, {"time": 0}, "at least 1s"),
+        (FREE, {"fair_use": "no"}, "boolean"),
+        (FREE, {"name": "Other"}, "cannot be changed"),
+        (FREE, {"access_lists": {"a;b": 1}}, "list's name"),
+        (FREE, {"access_lists": {f"list {n:058}": 2**62 for n in range(99)}}, "packet"),
+        (FREE, {"colour": "red"}, "not a known field"),
+        (f"/locations/{CODE}", {"package": "Free 30"}, "did you mean"),
+        (f"/locations/{CODE}", {"time_zone": "Berlin"}, "Europe/Berlin"),
+        (f"/locations/{CODE}", {"name": "a\0b"}, "NUL"),
+        (f"/locations/{CODE}", {"keys": "VLAN_1"}, "list"),
+    ],
+)
+def test_a_bad_edit_names_its_field_and_changes_nothing(api, path, change, cause):
+    before, answer = api.ok("GET", path), api("PATCH", path, change)
+    [problem] = answer.json()["problems"]
+    assert (answer.status_code, [problem["field"]]) == (422, list(change))
+    assert cause in problem["cause"]
+    assert api.ok("GET", path) == before
+
+
+@pytest.mark.parametrize(("path", "key"), [("/packages", "name"), ("/locations", "code")])
+def test_a_name_is_required_and_plain(api, path, key):
+    assert f"{key}: is required" in api.refused(422, "POST", path, {key: None})
+    assert "control characters" in api.refused(422, "POST", path, {key: "a\nb"})
+    api.refused(404, "GET", f"{path}/a%00b")
