@@ -8,5 +8,9 @@ class LocationsConfig(AppConfig):
 
     def ready(self) -> None:
         from locations.roles import create_roles
+        from locations.services import overview, resets
+        from locations.services.sweeps import SWEEPS, Sweep
 
         post_migrate.connect(create_roles, sender=self)
+        SWEEPS["overview"] = Sweep(overview.refresh, overview.EVERY)
+        SWEEPS["location_resets"] = Sweep(resets.run_pending, 5)

@@ -1,4 +1,5 @@
 from locations.models.audit import AuditRecord
+from locations.models.console import Overview, PendingReset
 from locations.models.decision import DecisionLog, UnknownKey
 from locations.models.disconnect import Disconnect
 from locations.models.gateway import Gateway, GatewayRestart, GatewayStatus
@@ -26,7 +27,9 @@ __all__ = [
     "Location",
     "LocationKey",
     "LocationUsage",
+    "Overview",
     "Package",
+    "PendingReset",
     "PrunedSession",
     "Session",
     "SiteVersion",

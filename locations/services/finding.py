@@ -1,0 +1,86 @@
+"""Finding devices from what a caller can read out. Every step goes by an index or over a bounded window."""
+
+import ipaddress
+import re
+from contextlib import suppress
+
+from django.db.models import CharField, Func, Q, QuerySet
+
+from locations.models import BlockedMac, DecisionLog, Location, Session, Subscriber
+from locations.models.decision import PROBLEM_OUTCOMES
+from locations.policy.mac import parse_mac
+from locations.policy.rules import fold
+
+MAX_FOUND = 50
+MAX_TEXT = 300
+# A device that was only ever rejected is found by its last digits among this many rejects and drops.
+RECENT_PROBLEMS = 2000
+# The last four digits. PostgreSQL and SQLite use the index `subscriber_by_tail` only for this very expression.
+_TAIL = Func("mac", template="substr(%(expressions)s, 13)", output_field=CharField())
+
+
+def tidy(text: str) -> str:
+    """`text` without what copying adds. Empty if nothing stored could match it."""
+    text = re.sub("[\u200b-\u200f\u202a-\u202e\ufeff]", "", text).strip().strip("\"'")
+    return text if text.isprintable() and len(text) <= MAX_TEXT else ""
+
+
+def whole_mac(text: str) -> str | None:
+    for spelling in (text, "".join(text.split())):
+        with suppress(ValueError):
+            return parse_mac(spelling)
+    return None
+
+
+def _address(text: str) -> str | None:
+    with suppress(ValueError):
+        return str(ipaddress.ip_address(text))
+    return None
+
+
+def sessions_named(text: str) -> Q:
+    """The sessions with this id or IP address."""
+    address = _address(text)
+    return Q(session_id=text) | (Q(ip=address) & ~Q(ip="")) if address else Q(session_id=text)
+
+
+def recent_problems() -> QuerySet[DecisionLog]:
+    newest = DecisionLog.objects.filter(outcome__in=PROBLEM_OUTCOMES).order_by("-pk")
+    oldest = newest.values_list("pk", flat=True)[RECENT_PROBLEMS : RECENT_PROBLEMS + 1]
+    return newest.filter(pk__gt=next(iter(oldest), 0))
+
+
+def macs_ending(text: str) -> list[str]:
+    """The MAC that `text` spells, or those that end in its four or more digits."""
+    if mac := whole_mac(text):
+        return [mac]
+    digits = re.sub(r"[\s:.*\u2026-]", "", text).lower()
+    if _address(text) or not re.fullmatch("[0-9a-f]{4,11}", digits):
+        return []
+    ending = ":".join(re.findall("..?", digits[::-1]))[::-1]
+    sources = (
+        Subscriber.objects.alias(tail=_TAIL).filter(tail=ending[-5:]),
+        BlockedMac.objects.all(),
+        recent_problems(),
+    )
+    found = (rows.filter(mac__endswith=ending).order_by().values_list("mac", flat=True).distinct() for rows in sources)
+    return sorted({mac for macs in found for mac in macs[: MAX_FOUND + 1]})
+
+
+def find_macs(text: str) -> dict[str, str]:
+    """The devices that a MAC, its last digits, an IP address or a session id names, each with how it matched."""
+    if not (text := tidy(text)):
+        return {}
+    found: dict[str, str] = {}
+    sessions = Session.objects.filter(sessions_named(text)).order_by("-seen_at")
+    for mac, session_id in sessions.values_list("mac", "session_id")[: 4 * MAX_FOUND]:
+        found.setdefault(mac, "Session id" if session_id == text else "IP address")
+    return found | dict.fromkeys(macs_ending(text), "MAC")
+
+
+def locations_named(text: str) -> QuerySet[Location]:
+    """The location with this code or key, or else those with it in their name."""
+    if not (text := tidy(text)):
+        return Location.objects.none()
+    exact = Location.objects.filter(lookup_keys__folded=fold(text))
+    return exact if exact.exists() else Location.objects.filter(name__icontains=text)
