@@ -1,1 +1,13 @@
-"""The console."""
+"""The console. Importing a module registers its lists and pages."""
+
+from locations.admin import (  # noqa: F401
+    accounts,
+    device,
+    gateways,
+    logs,
+    packages,
+    places,
+    sessions,
+    subscribers,
+    unknown_keys,
+)

@@ -6,11 +6,14 @@ import socket
 from pathlib import Path
 
 from django.conf import settings
+from django.http import HttpRequest
 
 from locations.errors import Refused
-from locations.models import Gateway, Location
+from locations.models import DecisionLog, Gateway, Location, Subscriber, Tally
 from locations.services.site_entries import FIELDS, MODELS, apply_entries
 from locations.services.site_file import read_site
+from locations.services.snapshot import current_site
+from macportal.demo.history import MARK, add_history
 
 HUAWEI_GATEWAY, ADC_GATEWAY = "sample-bng", "sample-sg1"
 HUAWEI_LOCATIONS = ("900000001", "900000002", "900000003", "900000004")
@@ -22,7 +25,7 @@ def _secret_file() -> Path:
 
 
 def install() -> None:
-    """Add what is missing of the sample site. What is there keeps its edits."""
+    """Add what is missing of the sample site. What is there keeps its edits, and real records get no sample ones."""
     with Path(__file__).with_name("site.toml").open("rb") as file:
         entries = read_site(file)
     for kind, model in MODELS.items():
@@ -35,9 +38,29 @@ def install() -> None:
         apply_entries(entries, why="sample data")
     except Refused as error:
         raise Refused(f"The sample site clashes with this one. Set MACPORTAL_DATA to a new folder.\n{error}") from None
+    if not any(model.objects.exists() for model in (DecisionLog, Subscriber, Tally)):
+        _add_history()
     # radclient reads the secret from here, so that it is not in the output.
     _secret_file().touch(mode=0o600)
     _secret_file().write_text(Gateway.objects.get(name=HUAWEI_GATEWAY).secret + "\n")
+
+
+def _add_history() -> None:
+    site = current_site()
+    clients = {client.name: client for client in site.clients.values()}
+    visited = [
+        (site.by_key[code], clients[gateway])
+        for gateway, codes in ((HUAWEI_GATEWAY, HUAWEI_LOCATIONS), (ADC_GATEWAY, ADC_LOCATIONS))
+        for code in codes
+        if gateway in clients and code in site.by_key and site.by_key[code].enabled
+    ]
+    if visited:
+        add_history(site, visited)
+
+
+def label(request: HttpRequest) -> list[str] | None:
+    """What the console's header says while the sample site is there."""
+    return [MARK, "warning"] if Gateway.objects.filter(name=HUAWEI_GATEWAY).exists() else None
 
 
 def _free_port() -> int:

@@ -1,0 +1,116 @@
+"""What needs the NOC's attention, each with its likely cure."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from django.db.models import Max, Sum
+from django.utils import timezone
+
+from locations.admin import words
+from locations.admin.gateways import status_of
+from locations.admin.unknown_keys import still_unknown
+from locations.models import DecisionLog, Disconnect, Gateway, GatewayStatus, Heartbeat, SweepRun, Tally, UnknownKey
+from locations.policy.vocabulary import Outcome, Reason
+from locations.services.overview import whole_hour
+from locations.services.sweeps import SWEEPS
+
+_WORKER_SILENCE = timedelta(seconds=30)
+_SWEEP_SLACK = 120  # seconds, on top of two turns
+_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
+
+_SAME_SECRET = "Set the same shared secret on the gateway and here."
+CURES = {
+    Reason.UNKNOWN_SOURCE: "The log has the address. Add it as a gateway or enable that one, or else filter it out.",
+    Reason.MALFORMED: "The log says what was wrong. Check the gateway's firmware and any proxy in between.",
+    Reason.WRONG_PORT: "The gateway probably has the authentication and accounting ports swapped.",
+    Reason.BAD_AUTHENTICATOR: _SAME_SECRET,
+    Reason.BAD_SIGNATURE: _SAME_SECRET,
+    Reason.UNSIGNED: "Turn Message-Authenticator on at the gateway, or make its signature optional here.",
+    Reason.BAD_COUNTER: "The log names the counter. Check the gateway's dialect and vendor id.",
+    Reason.OVERLOAD: "Check the database's load. On PostgreSQL, add worker processes or hosts.",
+    Reason.DATABASE: "Check that the database is up and that the worker can reach it.",
+    Reason.INTERNAL_ERROR: "The worker's log has the traceback.",
+}
+
+
+class Alert(NamedTuple):
+    tone: str
+    what: str
+    cure: str
+    url: str = ""
+    link: str = ""
+
+
+def alerts(gateways: Sequence[Gateway]) -> list[Alert]:
+    now = timezone.now()
+    return [*_worker(now), *_sweeps(now), *_drops(gateways, now), *_gateways(gateways, now), *_unknown_keys(now)]
+
+
+def _worker(now: datetime) -> Iterator[Alert]:
+    last = Heartbeat.objects.aggregate(last=Max("at"))["last"]
+    if last is None or now - last > _WORKER_SILENCE:
+        since = (
+            f"The RADIUS worker has been silent for {words.span(last, now)}" if last else "No RADIUS worker is running"
+        )
+        cure = "Start macportal serve or macportal radiusworker. If it is running, its log says what is wrong."
+        yield Alert("bad", f"{since}, so gateways get no answer.", cure)
+
+
+def _sweeps(now: datetime) -> Iterator[Alert]:
+    runs = dict(SweepRun.objects.filter(name__in=list(SWEEPS)).values_list("name", "finished_at"))
+    # One that has never run is waiting for its first turn, unless the others show that none runs.
+    late = {name: at for name, at in runs.items() if (now - at).total_seconds() > 2 * SWEEPS[name].every + _SWEEP_SLACK}
+    cure = "Check Celery's worker, its beat and the broker. Answers stay right, but Disconnects and clean-up wait."
+    if not runs:
+        yield Alert("warn", "No sweep has run yet.", cure)
+    elif late:
+        which = f"The {', '.join(sorted(late))} {'sweep is' if len(late) == 1 else 'sweeps are'}"
+        yield Alert("warn", f"{which} late: last run {words.span(max(late.values()), now)} ago.", cure)
+
+
+def _drops(gateways: Sequence[Gateway], now: datetime) -> Iterator[Alert]:
+    since, names = whole_hour(now) - _HOUR, {gateway.pk: gateway.name for gateway in gateways}
+    tallies = Tally.objects.filter(hour__gte=since, outcome=Outcome.DROPPED).values_list("reason", "gateway")
+    causes: dict[str, dict[int, int]] = {}
+    for code, gateway, count in tallies.annotate(dropped=Sum("count")).order_by("-dropped"):
+        causes.setdefault(code, {})[gateway] = int(count)
+    for code, counts in causes.items():
+        senders = [names[gateway] for gateway in counts if gateway in names]
+        whose = f" from {', '.join(senders[:3])}{' and others' if senders[3:] else ''}" if senders else ""
+        dropped = f"Dropped {words.counted(sum(counts.values()), 'packet')}{whose} since {words.moment(since)}"
+        url = words.admin_url(DecisionLog, reason=code)
+        yield Alert("warn", f"{dropped}. {Reason(code).words}.", CURES.get(Reason(code), ""), url, "See the drops")
+
+
+def reports_no_volume(status: GatewayStatus) -> bool:
+    stop, volume = status.last_empty_stop_at, status.last_volume_at
+    if volume is not None:
+        # One idle device's Stop has no volume either, so only a long gap counts.
+        return stop is not None and stop - volume > _DAY
+    first, last = status.first_grant_at, status.last_grant_at
+    return stop is not None or bool(first and last and last - first > _HOUR)
+
+
+def _gateways(gateways: Sequence[Gateway], now: datetime) -> Iterator[Alert]:
+    newest = Disconnect.objects.order_by("-pk").values_list("gateway", "status", "created_at")[:200]
+    last_result = {gateway: (status, at) for gateway, status, at in reversed(list(newest)) if status != "pending"}
+    for gateway in (gateway for gateway in gateways if gateway.enabled):
+        url = words.admin_url(Gateway, "change", gateway.pk)
+        if reports_no_volume(status_of(gateway)):
+            what = f"The accounting of {gateway} reports no volume, so the last grant of each visit is free."
+            cure = "On the gateway, turn on accounting for the service, or count its traffic in the access session."
+            yield Alert("warn", what, cure, url, "Open the gateway")
+        status, at = last_result.get(gateway.pk, ("", now))
+        if status in (Disconnect.Status.GIVEN_UP, Disconnect.Status.REFUSED) and now - at < _DAY:
+            cure = "Check its disconnect port, and that it takes this server and secret for dynamic authorisation."
+            url = words.admin_url(Disconnect, gateway=gateway.pk)
+            yield Alert("warn", f"The last Disconnect to {gateway} failed.", cure, url, "See its answers")
+
+
+def _unknown_keys(now: datetime) -> Iterator[Alert]:
+    if count := still_unknown().filter(seen_at__gte=now - _DAY).count():
+        what = f"Logins were rejected with {words.counted(count, 'unknown location key')} in the last 24 hours."
+        yield Alert(
+            "", what, "A new site may be waiting for its location.", words.admin_url(UnknownKey), "See the keys"
+        )

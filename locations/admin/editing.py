@@ -1,0 +1,107 @@
+"""What the admins of packages, locations and gateways share."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db import IntegrityError
+from django.db.models import Model
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from unfold.widgets import UnfoldAdminTextInputWidget
+
+from locations.admin.history import SHOWN, Describer, edits
+from locations.admin.lists import ListAdmin, viewable
+from locations.admin.pages import show
+from locations.admin.words import admin_url, counted
+from locations.models import Location
+from locations.models.fields import AmountFormField, check_plain_text
+from locations.services.resets import reset_locations
+
+MAX_WHY = 100  # the length of the history's column
+
+
+class SiteForm(forms.ModelForm[Any]):
+    why = forms.CharField(
+        label="Reason for this change",
+        required=False,
+        max_length=MAX_WHY,
+        validators=[check_plain_text],
+        widget=UnfoldAdminTextInputWidget,
+        help_text="Optional. It is kept in the history.",
+    )
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for field in self.fields.values():
+            if isinstance(field, AmountFormField):
+                field.widget = UnfoldAdminTextInputWidget()
+
+
+class SiteAdmin(ListAdmin):
+    change_form_template = "console/edit.html"
+    warn_unsaved_form = True
+
+    def summary(self, thing: Any) -> dict[str, object]:
+        """Live facts and links, shown above the form."""
+        return {}
+
+    def why_in_use(self, thing: Any) -> Iterable[str]:
+        """Why it cannot be deleted, and what to do instead."""
+        return ()
+
+    def more_facts(self, thing: Any) -> dict[str, object]:
+        """What staff who cannot edit see besides the fields."""
+        return {}
+
+    def changeform_view(self, request: HttpRequest, object_id: str | None = None, *args: Any, **options: Any) -> Any:
+        if object_id and request.method != "POST" and not self.has_change_permission(request):
+            thing = viewable(self, request, object_id)
+            facts = {**Describer(self.model).facts(thing), **self.more_facts(thing)}
+            context = {"opts": self.opts, "original": thing, "history": admin_url(self.model, "history", thing.pk)}
+            return show(request, "facts", str(thing), facts=facts, summary=self.summary(thing), **context)
+        try:
+            return super().changeform_view(request, object_id, *args, **options)
+        except IntegrityError:
+            # The database's message would quote the row, with a gateway's secret.
+            messages.error(request, "Nothing was saved: someone else took that name, address or key a moment ago.")
+            return redirect(request.get_full_path())
+
+    def render_change_form(self, request: HttpRequest, context: dict[str, Any], **options: Any) -> Any:
+        if stored := options.get("obj") and self.get_object(request, options["obj"].pk):
+            context["summary"] = self.summary(stored)
+        return super().render_change_form(request, context | {"show_save_and_add_another": not stored}, **options)
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        field = super().formfield_for_dbfield(db_field, request, **options)
+        if field and db_field.is_relation:
+            field.widget.can_change_related = field.widget.can_delete_related = False
+        return field
+
+    def save_model(self, request: HttpRequest, obj: Any, form: SiteForm, change: bool) -> None:
+        obj._change_reason = form.cleaned_data["why"]
+        super().save_model(request, obj, form, change)
+
+    def history_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
+        thing = viewable(self, request, object_id)
+        context = {"edits": edits(self.model, thing.pk), "limit": SHOWN, "opts": self.opts, "original": thing}
+        return show(request, "history", f"History of {thing}", **context)
+
+    def get_deleted_objects(
+        self, things: Iterable[Model], request: HttpRequest
+    ) -> tuple[list[str], dict[str, int], set[str], list[str]]:
+        # Django would load and list every subscriber and session that is in the way.
+        things = list(things)
+        refusals = [f"{thing}: {cause}" for thing in things for cause in self.why_in_use(thing)]
+        return [str(thing) for thing in things], {str(self.opts.verbose_name_plural): len(things)}, set(), refusals
+
+
+def apply_now(request: HttpRequest, locations: Sequence[Location], reason: str) -> None:
+    """Reset every subscriber of the locations, and say so. Call it outside a transaction: it commits in chunks."""
+    done = reset_locations(locations, actor=request.user.get_username(), reason=reason)
+    where = counted(len(locations), "location")
+    if done is None:
+        messages.info(request, f"The subscribers of {where} are being reset. Staff actions shows each location.")
+    else:
+        messages.success(request, f"Reset {counted(done, 'subscriber')} at {where}.")

@@ -1,0 +1,103 @@
+"""What every list shares: a toolbar, pages that count nothing, and an empty state."""
+
+from typing import Any
+
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.views.main import PAGE_VAR
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest, HttpResponse
+from django.utils.text import capfirst
+from unfold.admin import ModelAdmin
+from unfold.views import ChangeList
+
+from locations.admin.pages import show
+from locations.admin.words import NOTHING
+from locations.services.finding import find_macs
+
+_LAST_PAGE = 100_000
+
+
+class UncountedList(ChangeList):  # type: ignore[misc]
+    """Reads one row more than a page, to tell whether another follows."""
+
+    def get_results(self, request: HttpRequest) -> None:
+        if not 1 <= self.page_num <= _LAST_PAGE:
+            raise IncorrectLookupParameters
+        length, counts = self.list_per_page, self.model_admin.counts_rows
+        start = (self.page_num - 1) * length
+        rows = self.model_admin.read_rows(self.queryset, start, start + length + 1)
+        self.result_list, self.first_row, self.last_row = rows[:length], start + 1, start + len(rows[:length])
+        self.result_count = self.full_result_count = self.queryset.count() if counts else len(self.result_list)
+        self.previous_url = self.get_query_string({PAGE_VAR: self.page_num - 1}) if start else ""
+        self.next_url = self.get_query_string({PAGE_VAR: self.page_num + 1}) if len(rows) > length else ""
+        self.is_narrowed = bool(
+            self.query or start or any(request.GET.get(name) for name in self.params if name != "o")
+        )
+        self.show_admin_actions = True
+        # The filters are in the toolbar, and not in unfold's drawer.
+        self.has_filters = self.show_full_result_count = self.can_show_all = self.multi_page = False
+        self.paginator = None
+
+
+class ListAdmin(ModelAdmin):  # type: ignore[misc]
+    change_list_template: Any = "console/list.html"
+    empty_value_display = NOTHING
+    list_per_page = 50
+    list_fullwidth = True
+    counts_rows = True
+    when_empty = "Nothing here yet."
+
+    def get_changelist(self, request: HttpRequest, **options: Any) -> type[UncountedList]:
+        return UncountedList
+
+    def read_rows(self, rows: QuerySet[Any], start: int, stop: int) -> list[Any]:
+        return list(rows[start:stop])
+
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest) -> bool:
+        # Django would take any field from the address, and `?secret__startswith=` would spell a secret out.
+        return any(lookup == offered.parameter_name for offered in self.list_filter)
+
+
+class RecordAdmin(ListAdmin):
+    """A big table that only the services write to, newest first."""
+
+    ordering: tuple[str, ...] = ("-pk",)
+    sortable_by = ()
+    list_display_links: tuple[str, ...] | None = None
+    list_disable_select_all = True
+    counts_rows = False
+    search_fields: tuple[str, ...] = ("mac",)
+    search_help_text = "MAC, last digits, IP or session id"
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def get_search_results(self, request: HttpRequest, rows: QuerySet[Any], text: str) -> tuple[QuerySet[Any], bool]:
+        return (rows.filter(mac__in=find_macs(text)) if text.strip() else rows), False
+
+    def facts(self, record: Any) -> dict[str, object]:
+        """What the record's own page shows."""
+        raise Http404
+
+    def show_record(self, request: HttpRequest, record: Any) -> HttpResponse:
+        return show(request, "facts", capfirst(str(record)), facts=self.facts(record), opts=self.opts, original=record)
+
+    def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
+        if request.method == "POST":
+            raise PermissionDenied
+        return self.show_record(request, viewable(self, request, object_id))
+
+
+def viewable(model_admin: ListAdmin, request: HttpRequest, object_id: str) -> Any:
+    if not model_admin.has_view_permission(request):
+        raise PermissionDenied
+    if (found := model_admin.get_object(request, object_id)) is None:
+        raise Http404
+    return found

@@ -1,0 +1,160 @@
+"""The decision log, Disconnects and staff actions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Q
+from django.utils.html import format_html_join
+
+from locations.admin import filters, words
+from locations.admin.lists import RecordAdmin
+from locations.models import AuditRecord, DecisionLog, Disconnect, Gateway
+from locations.models.decision import PROBLEM_OUTCOMES
+from locations.policy.vocabulary import ACCEPTS, REJECTS, Outcome, Reason
+
+_PROBLEMS = Q(outcome__in=PROBLEM_OUTCOMES)
+_REASONS = list(Reason)
+# The vocabulary lists the reasons for rejects together, and those for drops last.
+_PROBLEM_REASONS = (
+    *_REASONS[_REASONS.index(Reason.NO_TIME) : _REASONS.index(Reason.CLOSED) + 1],
+    *_REASONS[_REASONS.index(Reason.UNKNOWN_SOURCE) :],
+)
+
+
+class LogAdmin(RecordAdmin):
+    @admin.display(description="Device")
+    def device(self, record: Any) -> str:
+        return words.device_link(record.mac)
+
+    @admin.display(description="When")
+    def when(self, record: Any) -> str:
+        return words.link(words.admin_url(self.model, "change", record.pk), words.moment(record.at, seconds=True))
+
+
+@admin.register(DecisionLog)
+class DecisionAdmin(LogAdmin):
+    list_display = ("when", "device", "where", "answer", "why", "charged", "granted")
+    list_select_related = ("location", "gateway")
+    list_filter = (
+        filters.BY_LOCATION,
+        filters.by_related("gateway", Gateway),
+        filters.choice(
+            "show",
+            "Show",
+            {
+                "accepted": ("Accepts", Q(outcome__in=sorted(ACCEPTS))),
+                "rejected": ("Rejects", Q(outcome__in=sorted(REJECTS))),
+                "dropped": ("Drops", Q(outcome=Outcome.DROPPED)),
+                "problems": ("Rejects and drops", _PROBLEMS),
+                "accounted": ("Accounting", Q(outcome=Outcome.ACCOUNTED)),
+            },
+        ),
+        filters.choice(
+            "reason", "Rejected or dropped for", {r.value: (r.words, _PROBLEMS & Q(reason=r)) for r in _PROBLEM_REASONS}
+        ),
+    )
+    when_empty = "Every packet from a gateway is listed here with its answer and the reason, dropped ones too."
+
+    @admin.display(description="Location")
+    def where(self, decision: DecisionLog) -> str:
+        return words.with_note(decision.location or words.NOTHING, decision.gateway or decision.source)
+
+    @admin.display(description="Answer")
+    def answer(self, decision: DecisionLog) -> str:
+        tone = words.outcome_tone(decision.outcome, decision.throttled)
+        return words.with_note(words.badge(decision.get_outcome_display(), tone), decision.get_kind_display())
+
+    @admin.display(description="Why")
+    def why(self, decision: DecisionLog) -> str:
+        return words.prose(words.with_note(decision.get_reason_display(), decision.detail))
+
+    @admin.display(description="Charged")
+    def charged(self, decision: DecisionLog) -> str:
+        return words.amounts(decision.charged_time, decision.charged_volume)
+
+    @admin.display(description="Granted")
+    def granted(self, decision: DecisionLog) -> str:
+        return words.amounts(decision.granted_time, decision.granted_volume)
+
+    def get_queryset(self, request: Any) -> Any:
+        # Joined, because a deleted gateway or location then reads as None.
+        return super().get_queryset(request).select_related(*self.list_select_related)
+
+    def facts(self, decision: DecisionLog) -> dict[str, object]:
+        return {
+            "When": words.moment(decision.at, seconds=True),
+            "Device": self.device(decision),
+            "Location": words.object_link(decision.location),
+            "Gateway": words.with_note(words.object_link(decision.gateway), decision.source),
+            "Acct-Session-Id": decision.session_id,
+            "Answer": self.answer(decision),
+            "Outcome code": decision.outcome,
+            "Why": self.why(decision),
+            "New usage": words.amounts(decision.used_time, decision.used_volume),
+            "Charged": self.charged(decision),
+            "Granted": self.granted(decision),
+        }
+
+
+@admin.register(Disconnect)
+class DisconnectAdmin(LogAdmin):
+    list_display = ("asked", "device", "gateway", "cause", "result", "attempts")
+    list_select_related = ("gateway",)
+    list_filter = (
+        filters.by_related("gateway", Gateway),
+        filters.by_value("status", "Result", Disconnect.Status.choices),
+    )
+    when_empty = "When a gateway is asked to drop a line, its answer is listed here. It needs a disconnect port."
+    _TONES = {"pending": "warn", "acked": "good", "gone": "good", "refused": "bad", "given_up": "bad"}
+
+    @admin.display(description="When")
+    def asked(self, disconnect: Disconnect) -> str:
+        return words.moment(disconnect.created_at, seconds=True)
+
+    @admin.display(description="Gateway's answer")
+    def result(self, disconnect: Disconnect) -> str:
+        status = words.badge(disconnect.get_status_display(), self._TONES.get(disconnect.status, ""))
+        return words.with_note(status, disconnect.answer)
+
+
+def _state_in_words(state: Mapping[str, Any]) -> str:
+    lines = ["blocked"] if state.get("blocked") else []
+    for code, balance in state.get("balances", {}).items():
+        left = [f"{words.duration(balance['time_left'])} time", f"{words.size(balance['volume_left'])} volume"]
+        left += [f"{name} {words.size(size)}" for name, size in balance.get("access_lists", {}).items()]
+        lines.append(f"{code}: {', '.join(left)}")
+    writers: dict[str, Any] = {"time_left": words.duration, "volume_left": words.size}
+    for name, value in state.items():
+        if name not in ("blocked", "balances") and value != 0:
+            lines.append(f"{name.replace('_', ' ')}: {writers.get(name, str)(value)}")
+    return format_html_join("", '<span class="mp-line">{}</span>', ((line,) for line in lines)) or words.NOTHING
+
+
+@admin.register(AuditRecord)
+class StaffActionAdmin(LogAdmin):
+    list_display = ("when", "actor", "what", "device", "location", "why")
+    list_select_related = ("location",)
+    list_filter = (filters.BY_LOCATION, filters.by_value("action", "Action", AuditRecord.Action.choices))
+    when_empty = "Resets, top-ups, blocks, disconnects and imports are listed here, with who did them and why."
+
+    @admin.display(description="Action")
+    def what(self, record: AuditRecord) -> str:
+        added = words.amounts(record.arguments.get("time"), record.arguments.get("volume"))
+        return words.with_note(record.get_action_display(), "" if added == words.NOTHING else f"+ {added}")
+
+    @admin.display(description="Why")
+    def why(self, record: AuditRecord) -> str:
+        return words.prose(record.reason)
+
+    def facts(self, record: AuditRecord) -> dict[str, object]:
+        return {
+            "When": words.moment(record.at, seconds=True),
+            "Who": record.actor,
+            "Action": self.what(record),
+            "Device": self.device(record),
+            "Location": words.object_link(record.location),
+            "Why": record.reason,
+            "Before": _state_in_words(record.before),
+            "After": _state_in_words(record.after),
+        }

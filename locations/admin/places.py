@@ -1,0 +1,217 @@
+"""Locations: opening hours as a week, and a package for many at once."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.template.loader import render_to_string
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.safestring import SafeString, mark_safe
+from unfold.widgets import UnfoldAdminTextareaWidget, UnfoldAdminTextInputWidget
+
+from locations.admin import filters, words
+from locations.admin.charts import week_grid
+from locations.admin.confirming import ReasonForm, ask
+from locations.admin.editing import MAX_WHY, SiteAdmin, SiteForm, apply_now
+from locations.admin.pages import may, page
+from locations.admin.transfer import LocationTransfer
+from locations.admin.widgets import KeysField
+from locations.models import CapUsage, DecisionLog, Gateway, Location, LocationUsage, Package, Session, Subscriber
+from locations.models.fields import total, zone_named
+from locations.policy.hours import parse_hours, seconds_until_closing
+from locations.policy.rules import fold
+from locations.policy.units import format_size
+from locations.services.finding import tidy
+from locations.services.overview import current_figures
+
+
+def hours_grid(text: str) -> SafeString:
+    context: dict[str, object]
+    try:
+        context = {"days": week_grid(parse_hours(text))}
+    except ValueError as error:
+        context = {"problem": error}
+    return mark_safe(render_to_string("console/parts/week.html", context))
+
+
+@page("opening-hours/", "opening_hours", "view_location")
+def preview_hours(request: HttpRequest) -> HttpResponse:
+    return HttpResponse(hours_grid(request.GET.get("hours", "")))
+
+
+class HoursInput(UnfoldAdminTextInputWidget):  # type: ignore[misc]
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> Any:
+        live = {
+            "hx-get": reverse("admin:opening_hours"),
+            "hx-trigger": "input changed delay:300ms",
+            "hx-target": "#week",
+            "hx-swap": "outerHTML",
+        }
+        return super().render(name, value, {**(attrs or {}), **live}, renderer) + hours_grid(value or "")
+
+
+class LocationForm(SiteForm):
+    keys = KeysField(
+        required=False,
+        widget=UnfoldAdminTextareaWidget({"rows": 3}),
+        help_text="Other values that gateways send for this site, such as a VLAN or an access point. One a line.",
+    )
+
+    class Meta:
+        widgets = {"hours": HoursInput}
+
+
+class AssignForm(ReasonForm):
+    package = forms.ModelChoiceField(Package.objects.all(), empty_label="Choose a package")
+    apply_now = forms.BooleanField(required=False, help_text="Reset every subscriber there to the new package.")
+    field_order = ("package", "reason", "apply_now")
+
+
+@admin.register(Location)
+class LocationAdmin(LocationTransfer, SiteAdmin):
+    form = LocationForm
+    list_display = ("title", "code", "package", "state", "online", "opening_hours", "cap")
+    list_select_related = ("package",)
+    list_filter = (
+        filters.by_related("package", Package),
+        filters.choice(
+            "show",
+            "Show",
+            {"disabled": ("Disabled", Q(enabled=False)), "capped": ("With a volume cap", Q(volume_cap__isnull=False))},
+        ),
+    )
+    search_fields = ("name", "code")
+    search_help_text = "Name, code or key"
+    actions = ("assign_package", "reset_subscribers")
+    when_empty = "A location is a site with its package. Add one, import many, or make one from an unknown key."
+    fieldsets = (
+        (None, {"fields": ("code", "name", "package", "keys", "enabled")}),
+        ("Opening hours", {"fields": ("time_zone", "hours")}),
+        ("Volume cap", {"fields": ("volume_cap", "cap_reset")}),
+        (None, {"fields": ("why",)}),
+    )
+
+    def get_search_results(self, request: HttpRequest, rows: QuerySet[Any], text: str) -> tuple[QuerySet[Any], bool]:
+        if not text.strip():
+            return rows, False
+        if not (text := tidy(text)):
+            return rows.none(), False
+        keyed = Location.objects.filter(lookup_keys__folded__contains=fold(text))
+        return rows.filter(Q(name__icontains=text) | Q(pk__in=keyed.values("pk"))), False
+
+    def read_rows(self, rows: QuerySet[Any], start: int, stop: int) -> list[Any]:
+        return _with_figures(super().read_rows(rows, start, stop))
+
+    @admin.display(description="Name", ordering="name")
+    def title(self, location: Location) -> str:
+        return str(location)
+
+    @admin.display(description="Now")
+    def state(self, location: Any) -> str:
+        if not location.enabled:
+            return words.badge("Disabled", "bad")
+        if seconds_until_closing(parse_hours(location.hours), zone_named(location.time_zone), timezone.now()) == 0:
+            return words.badge("Closed")
+        is_over = location.volume_cap is not None and location.cap_used >= location.volume_cap
+        return words.badge("Over its cap", "warn") if is_over else words.badge("Open", "good")
+
+    @admin.display(description="Online")
+    def online(self, location: Any) -> str:
+        return words.link(words.admin_url(Session, location=location.code, show="open"), f"{location.visits:,}")
+
+    @admin.display(description="Opening hours")
+    def opening_hours(self, location: Location) -> str:
+        return words.with_note(location.hours, zone_named(location.time_zone).key) if location.hours else "Always"
+
+    @admin.display(description="Volume cap", ordering="volume_cap")
+    def cap(self, location: Any) -> str:
+        return words.NOTHING if location.volume_cap is None else cap_bar(location.cap_used, location.volume_cap)
+
+    def summary(self, location: Location) -> dict[str, object]:
+        _with_figures([location])
+        lists = {"Subscribers": Subscriber, "Decisions": DecisionLog, "Usage": LocationUsage}
+        links = [words.link(words.admin_url(model, location=location.code), name) for name, model in lists.items()]
+        cap = {} if location.volume_cap is None else {"Volume cap": self.cap(location)}
+        return {
+            "Now": self.state(location),
+            "Online": self.online(location),
+            **cap,
+            "See": mark_safe(" · ".join(links)),
+        }
+
+    def more_facts(self, location: Location) -> dict[str, object]:
+        return {"Week": hours_grid(location.hours)}
+
+    def why_in_use(self, location: Location) -> Iterator[str]:
+        if location.subscribers.exists() or location.sessions.exists():
+            yield "it has subscribers or usage records. Disable it instead."
+        for gateway in Gateway.objects.filter(default_location=location):
+            yield f"it is the default location of gateway {gateway}. Change that first."
+
+    def has_reset_permission(self, request: HttpRequest) -> bool:
+        return may(request, "reset_location")
+
+    @admin.action(description="Assign a package", permissions=["change"])
+    def assign_package(self, request: HttpRequest, selected: QuerySet[Location]) -> HttpResponse | None:
+        form, locations = AssignForm.of(request), list(selected)
+        if not self.has_reset_permission(request):
+            del form.fields["apply_now"]
+        if not form.is_valid():
+            subscribers = words.counted(
+                Subscriber.objects.filter(location__in=selected.values("pk")).count(), "subscriber"
+            )
+            explanation = (
+                f"This touches {subscribers}. Each gets the new quotas at its next renewal, or now if you say so."
+            )
+            title = f"Assign a package to {words.counted(len(locations), 'location')}"
+            return ask(request, form, title=title, explanation=explanation, button="Assign", names=locations)
+        package, reason = form.cleaned_data["package"], form.cleaned_data["reason"]
+        for location in locations:
+            if location.package_id != package.pk:
+                _assign(location.pk, package, reason)
+        messages.success(request, f"{package} is now the package of {words.counted(len(locations), 'location')}.")
+        if form.cleaned_data.get("apply_now"):
+            apply_now(request, locations, reason)
+        return None
+
+    @admin.action(description="Reset every subscriber", permissions=["reset"])
+    def reset_subscribers(self, request: HttpRequest, selected: QuerySet[Location]) -> HttpResponse | None:
+        form, locations = ReasonForm.of(request), list(selected)
+        if form.is_valid():
+            apply_now(request, locations, form.cleaned_data["reason"])
+            return None
+        return ask(
+            request,
+            form,
+            title=f"Reset every subscriber at {words.counted(len(locations), 'location')}",
+            explanation="Each gets a full package and a new cycle from now. Top-ups are lost; usage stays on record.",
+            button="Reset",
+            names=locations,
+            is_dangerous=True,
+        )
+
+
+def cap_bar(used: float, cap: int) -> str:
+    tone = "bad" if used >= cap else "warn" if used >= 0.8 * cap else ""
+    return words.bar(used / cap, f"{words.size(used, cap)} of {format_size(cap)}", tone)
+
+
+def _with_figures(locations: list[Any]) -> list[Any]:
+    periods = CapUsage.objects.filter(location__in=locations, period_end__gt=timezone.now()).values_list("location")
+    used, online = dict(periods.annotate(used=total("volume"))), current_figures().online
+    for location in locations:
+        location.cap_used, location.visits = used.get(location.pk, 0), online.get(location.pk, 0)
+    return locations
+
+
+@transaction.atomic
+def _assign(pk: int, package: Package, reason: str) -> None:
+    """In a transaction of its own, so that thousands of locations do not hold the worker up."""
+    location: Any = Location.objects.get(pk=pk)
+    location.package, location._change_reason = package, reason[:MAX_WHY]
+    location.save()

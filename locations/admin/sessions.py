@@ -1,0 +1,145 @@
+"""Sessions, and the traffic of each location by the hour."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+from django.utils import timezone
+
+from locations.admin import filters, words
+from locations.admin.device_actions import DevicePermissions, bulk
+from locations.admin.lists import RecordAdmin
+from locations.admin.transfer import SessionExport, UsageExport
+from locations.models import Gateway, Location, LocationUsage, Session
+from locations.models.fields import total, zone_named
+from locations.services.finding import macs_ending, sessions_named, tidy
+
+
+def _open() -> Q:
+    return Q(closed_at=None, stale_at__gt=timezone.now())
+
+
+def is_open(session: Session) -> bool:
+    return session.closed_at is None and timezone.now() < session.stale_at
+
+
+@admin.register(Session)
+class SessionAdmin(SessionExport, DevicePermissions, RecordAdmin):
+    list_display = ("opened", "device", "where", "state", "used", "identity")
+    list_select_related = ("location", "gateway")
+    list_filter = (
+        filters.BY_LOCATION,
+        filters.by_related("gateway", Gateway),
+        filters.choice(
+            "show",
+            "Show",
+            {
+                "open": ("Online now", lambda: _open() & Q(parent=None)),
+                "throttled": ("Throttled now", lambda: _open() & Q(parent=None, throttled=True)),
+                "closed": ("Finished visits", lambda: ~_open() & Q(parent=None)),
+                "visits": ("All visits, no services", Q(parent=None)),
+            },
+        ),
+        *filters.by_days("opened_at"),
+    )
+    actions = (bulk("disconnect"), bulk("block"))
+    when_empty = "A session appears when a gateway's login is accepted. Closed ones stay as usage records."
+
+    def get_search_results(self, request: HttpRequest, rows: QuerySet[Any], text: str) -> tuple[QuerySet[Any], bool]:
+        if not text.strip():
+            return rows, False
+        if not (text := tidy(text)):
+            return rows.none(), False
+        return rows.filter(sessions_named(text) | Q(mac__in=macs_ending(text))), False
+
+    @admin.display(description="Opened")
+    def opened(self, session: Session) -> str:
+        return words.link(words.admin_url(Session, "change", session.pk), words.moment(session.opened_at))
+
+    @admin.display(description="Device")
+    def device(self, session: Session) -> str:
+        return words.with_note(words.device_link(session.mac), session.ip)
+
+    @admin.display(description="Location")
+    def where(self, session: Session) -> str:
+        return words.with_note(session.location, " · ".join(filter(None, (session.gateway.name, session.nas))))
+
+    @admin.display(description="State")
+    def state(self, session: Session) -> str:
+        if is_open(session):
+            online = words.badge("Throttled", "warn") if session.throttled else words.badge("Online", "good")
+            return words.with_note(online, words.ago(session.seen_at))
+        cause = session.get_close_cause_display() or "Silent for too long"
+        return words.with_note(cause, words.moment(session.closed_at or session.stale_at))
+
+    @admin.display(description="Used")
+    def used(self, session: Session) -> str:
+        note = "part of its visit" if session.parent_id else "at fair-use speed" if session.throttled else ""
+        return words.with_note(words.amounts(session.counted_time, session.counted_volume), note)
+
+    @admin.display(description="Session id")
+    def identity(self, session: Session) -> str:
+        return words.with_note(words.prose(session.session_id), "" if session.is_access else "service")
+
+    @admin.display(description="IP address, session id")
+    def address(self, session: Session) -> str:
+        return words.with_note(session.ip or words.NOTHING, session.session_id)
+
+    def facts(self, session: Session) -> dict[str, object]:
+        return {
+            "Device": words.device_link(session.mac),
+            "IP address": session.ip,
+            "Location": words.object_link(session.location),
+            "Gateway": words.with_note(words.object_link(session.gateway), session.source),
+            "NAS-Identifier": session.nas,
+            "Acct-Session-Id": session.session_id,
+            "Kind": "Access session" if session.is_access else "Service session",
+            "Part of the visit": words.object_link(Session.objects.filter(pk=session.parent_id or 0).first()),
+            "Opened": words.moment(session.opened_at, seconds=True),
+            "Last heard": words.moment(session.seen_at, seconds=True),
+            "State": self.state(session),
+            "Used": self.used(session),
+            "By its accounting": words.amounts(session.acct_time, session.acct_volume),
+            "By its quota requests": words.amounts(session.quota_time, session.quota_volume),
+            "By its services": words.amounts(session.services_time, session.services_volume),
+        }
+
+
+@admin.register(LocationUsage)
+class UsageAdmin(UsageExport, RecordAdmin):
+    list_display = ("local_hour", "where", "full_speed", "throttled", "online")
+    list_filter = (filters.BY_LOCATION, *filters.by_days("hour"))
+    ordering = ("-hour", "location_id")
+    search_fields = ()
+    when_empty = "Traffic is added up here for each location and hour, as gateways report it."
+
+    def read_rows(self, rows: QuerySet[Any], start: int, stop: int) -> list[Any]:
+        """One row for each location and hour, of however many shards."""
+        hours = rows.values_list("hour", "location").order_by(*self.ordering)
+        sums = list(hours.annotate(a=total("time"), b=total("volume"), c=total("fair_use_volume"))[start:stop])
+        places = Location.objects.in_bulk({row[1] for row in sums})
+        return [
+            LocationUsage(hour=hour, location=places[place], time=time, volume=volume, fair_use_volume=fair_use)
+            for hour, place, time, volume, fair_use in sums
+        ]
+
+    @admin.display(description="Hour, local time")
+    def local_hour(self, usage: LocationUsage) -> str:
+        return words.moment(usage.hour, zone_named(usage.location.time_zone))
+
+    @admin.display(description="Location")
+    def where(self, usage: LocationUsage) -> str:
+        return words.object_link(usage.location)
+
+    @admin.display(description="At full speed")
+    def full_speed(self, usage: LocationUsage) -> str:
+        return words.size(usage.volume)
+
+    @admin.display(description="Throttled")
+    def throttled(self, usage: LocationUsage) -> str:
+        return words.size(usage.fair_use_volume)
+
+    @admin.display(description="Time online, all devices")
+    def online(self, usage: LocationUsage) -> str:
+        return words.duration(usage.time)

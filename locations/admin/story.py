@@ -1,0 +1,82 @@
+"""What is going on with a device, in one sentence."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from django.utils import timezone
+
+from locations.admin import words
+from locations.models import BlockedMac, DecisionLog
+from locations.policy.vocabulary import REJECTS, Outcome, Reason
+from locations.services.standing import Standing
+
+# These come before any balance is read, so no balance can explain them.
+_TURNED_AWAY = frozenset({Reason.BAD_PASSWORD, Reason.UNKNOWN_LOCATION, Reason.DISABLED, Reason.CLOSED})
+
+
+class Story(NamedTuple):
+    tone: str
+    sentence: str
+
+
+def _lower(text: str) -> str:
+    return text[:1].lower() + text[1:]
+
+
+def _left(standing: Standing) -> str:
+    balance = standing.balance
+    left = [words.duration(balance.time_left)] if balance.time_left is not None else []
+    if balance.volume_left is not None:
+        left.append(words.size(balance.volume_left, standing.place.terms.volume))
+    return f"{' and '.join(left)} left" if left else "no limit on time or volume"
+
+
+def _renewal(standing: Standing) -> str:
+    if standing.renews_at is None:
+        return "renews at its next request"
+    return f"renews in {words.span(timezone.now(), standing.renews_at)}"
+
+
+def _cause(standing: Standing) -> str:
+    balance, reason = standing.balance, standing.next_login.reason
+    if reason not in (Reason.NO_TIME, Reason.NO_VOLUME):
+        return _lower(reason.words)
+    what, at = ("time", balance.time_out_at) if reason is Reason.NO_TIME else ("volume", balance.volume_out_at)
+    return f"{what} used up{f' at {words.clock(at, standing.place.zone)}' if at else ''}, {_renewal(standing)}"
+
+
+def at_location(standing: Standing) -> Story:
+    name, login = standing.place.name, standing.next_login
+    if not login.accepted:
+        state = "Still online, but no new login" if standing.visits else "Cannot connect"
+        return Story("bad", f"{state} at {name}: {_cause(standing)}.")
+    if any(visit.throttled for visit in standing.visits):
+        if login.throttled:
+            return Story("warn", f"Throttled at {name}: {_cause(standing)}.")
+        return Story("warn", f"Still throttled at {name}: it gets full speed as soon as it reconnects.")
+    if login.throttled and not (standing.visits and login.reason is Reason.OVER_CAP):
+        state = "About to be throttled" if standing.visits else "Offline, and will be throttled"
+        return Story("warn", f"{state} at {name}: {_cause(standing)}.")
+    if standing.visits:
+        return Story("good", f"Online at {name} at full speed: {_left(standing)}, {_renewal(standing)}.")
+    seen = f"Offline, last seen at {name} {words.span(standing.balance.seen_at, timezone.now())} ago"
+    if standing.renews_at is None:
+        return Story("", f"{seen}: it gets a full package at its next login.")
+    return Story("", f"{seen}: {_left(standing)}, {_renewal(standing)}.")
+
+
+def of_device(standings: Sequence[Standing], block: BlockedMac | None, decisions: Sequence[DecisionLog]) -> Story:
+    """`standings` and `decisions` have the newest first."""
+    if block:
+        by, why = f" by {block.blocked_by}" if block.blocked_by else "", f": {block.reason}" if block.reason else ""
+        return Story("bad", f"Blocked everywhere since {words.moment(block.blocked_at)}{by}{why.rstrip('.')}.")
+    last = next((decision for decision in decisions if decision.outcome != Outcome.ACCOUNTED), None)
+    if last and last.outcome in REJECTS:
+        elsewhere = not standings or last.location_id != standings[0].place.id
+        if not standings or (elsewhere and last.reason in _TURNED_AWAY and last.at >= standings[0].balance.seen_at):
+            where, detail = f" at {last.location}" if last.location else "", f" ({last.detail})" if last.detail else ""
+            when = words.span(last.at, timezone.now())
+            return Story("bad", f"Rejected{where} {when} ago: {_lower(last.get_reason_display())}{detail}.")
+    if not standings:
+        return Story("", "No login of this device is on record. A phone may use another MAC for each network.")
+    return at_location(next((standing for standing in standings if standing.visits), standings[0]))

@@ -1,0 +1,120 @@
+"""Form fields for what the models keep as JSON, and for picking one of thousands of locations."""
+
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from django import forms
+from django.core.exceptions import ValidationError
+from django.template.loader import render_to_string
+from django.utils.html import format_html, format_html_join
+from django.utils.safestring import SafeString, mark_safe
+
+from locations.models import Location
+from locations.policy.rules import RULE_ATTRIBUTES
+from locations.policy.units import format_size
+from locations.services.finding import locations_named
+
+_Row = tuple[str, str]
+
+
+class Column(NamedTuple):
+    label: str
+    example: str = ""
+    options: Sequence[str] = ()
+
+
+class RowsWidget(forms.Widget):
+    """Rows of two inputs, with buttons that add an empty or a ready row."""
+
+    def __init__(self, first: Column, second: Column, ready: Mapping[str, _Row]) -> None:
+        super().__init__()
+        self.columns, self.ready = (first, second), ready
+
+    def value_from_datadict(self, data: Any, files: Any, name: str) -> list[_Row]:
+        rows = zip_longest(data.getlist(f"{name}_0"), data.getlist(f"{name}_1"), fillvalue="")
+        return [(first.strip(), second.strip()) for first, second in rows if first.strip() or second.strip()]
+
+    def value_omitted_from_data(self, data: Any, files: Any, name: str) -> bool:
+        return False  # no rows means none
+
+    def id_for_label(self, id_: str) -> str:
+        return ""
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
+        # The last row is the pattern that the buttons copy.
+        rows = [list(zip(self.columns, row, strict=True)) for row in (*(value or ()), ("", ""))]
+        return mark_safe(render_to_string("console/parts/rows.html", {"name": name, "rows": rows, "ready": self.ready}))
+
+
+class RowsField(forms.Field):
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return bool((self.prepare_value(initial) or []) != data)
+
+
+class AccessListsField(RowsField):
+    widget = RowsWidget(Column("List name", "video"), Column("Volume", "50 MB"), {"Add a list": ("", "")})
+
+    def prepare_value(self, value: Any) -> Any:
+        return [(name, format_size(size)) for name, size in value.items()] if isinstance(value, dict) else value
+
+    def to_python(self, rows: Any) -> dict[str, str]:
+        lists: dict[str, str] = {}
+        for name, size in rows:
+            if name in lists:
+                raise ValidationError(f"The list {name!r} is given twice.")
+            lists[name] = size
+        return lists
+
+
+# Option 82 reads like WLAN:wlan1:320:CITY_WIFI:R310:100000001_STATION_AP1:02:00:00:AA:BB:01:
+READY_RULES = {
+    "Option 82: access point name": ("NAS-Port-Id", "WLAN:(?:[^:]*:){4}([^:]+):"),
+    "Option 82: nine-digit site code": ("NAS-Port-Id", r":(\d{9})_"),
+    "VLAN": ("NAS-Port-Id", r"(?i)vlanid=(\d+)"),
+    "Remote-Id": ("Agent-Remote-Id", ""),
+    "Another rule": ("Called-Station-Id", ""),
+}
+
+
+class RulesField(RowsField):
+    widget = RowsWidget(Column("Attribute", options=RULE_ATTRIBUTES), Column("Pattern", "the whole value"), READY_RULES)
+
+    def prepare_value(self, rules: Any) -> Any:
+        return [(r["attribute"], r.get("pattern", "")) if isinstance(r, dict) else r for r in rules or ()]
+
+    def to_python(self, rows: Any) -> list[dict[str, str]]:
+        return [{"attribute": attribute, "pattern": pattern} for attribute, pattern in rows]
+
+
+class KeysField(forms.CharField):
+    def prepare_value(self, value: Any) -> Any:
+        return "\n".join(value) if isinstance(value, list) else value
+
+    def to_python(self, value: Any) -> Any:
+        return [line.strip() for line in (super().to_python(value) or "").splitlines() if line.strip()]
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return bool(self.to_python(self.prepare_value(initial)) != self.to_python(data))
+
+
+class _LocationInput(forms.TextInput):
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
+        attrs = {**(attrs or {}), "list": f"{name}-options", "autocomplete": "off", "placeholder": "Code or name"}
+        options = format_html_join("", '<option value="{}">{}</option>', Location.objects.values_list("code", "name"))
+        box = super().render(name, value, attrs, renderer)
+        return format_html('{}<datalist id="{}">{}</datalist>', box, attrs["list"], options)
+
+
+class LocationField(forms.CharField):
+    widget = _LocationInput
+
+    def clean(self, value: Any) -> Location | None:
+        if not (text := super().clean(value)):
+            return None
+        named = locations_named(text)
+        found = list(named.filter(name__iexact=text)[:2]) or list(named[:2])
+        if len(found) != 1:
+            cause = "Several locations have {!r} in their name: give the code." if found else "No location is {!r}."
+            raise ValidationError(cause.format(text))
+        return found[0]

@@ -1,0 +1,76 @@
+"use strict";
+
+// Rows of location rules and access lists.
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("[data-row]");
+  if (!button) return;
+  const editor = button.closest(".mp-row-editor");
+  const row = button.closest(".row");
+  if (button.dataset.row === "add") {
+    const added = editor.querySelector("template").content.firstElementChild.cloneNode(true);
+    const [first, second] = added.querySelectorAll("input, select");
+    [first.value, second.value] = [button.dataset.first, button.dataset.second];
+    editor.querySelector(".rows").append(added);
+    first.focus();
+  } else if (button.dataset.row === "up") {
+    row.previousElementSibling?.before(row);
+    button.focus();
+  } else {
+    row.remove();
+    editor.querySelector("[data-row=add]").focus();
+  }
+});
+
+// Going back keeps what was typed.
+document.addEventListener("click", (event) => {
+  if (event.target.closest("[data-back]") && history.length > 1) {
+    event.preventDefault();
+    history.back();
+  }
+});
+
+document.addEventListener("keydown", (event) => {
+  if (event.target.closest("input, textarea, select") || event.ctrlKey || event.metaKey) return;
+  if (event.key === "/") {
+    event.preventDefault();
+    const box = [...document.querySelectorAll(".mp-find input")].find((input) => input.offsetParent);
+    box ? box.focus() : document.querySelector(".mp-find-link")?.click();
+  } else if ((event.key === "Enter" || event.key === " ") && event.target.matches("[data-key-click]")) {
+    event.preventDefault();
+    event.target.click();
+  }
+});
+
+// A live page fetches itself again, unless that would take the focus or a selection away.
+function refreshLater() {
+  const live = document.querySelector("[data-refresh]");
+  if (!live) return;
+  const isBusy = () => document.hidden || live.contains(document.activeElement) || !getSelection().isCollapsed;
+  setTimeout(async () => {
+    try {
+      const answer = isBusy() ? null : await fetch(location.href);
+      if (answer?.redirected) return location.reload(); // logged out
+      if (answer) {
+        const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+        const fresh = page.querySelector("[data-refresh]");
+        if (!fresh) throw new Error(answer.statusText);
+        if (!isBusy()) live.replaceWith(fresh);
+      }
+    } catch {
+      live.classList.add("is-stale");
+    }
+    refreshLater();
+  }, live.dataset.refresh * 1000);
+}
+
+document.addEventListener("DOMContentLoaded", () => {
+  // Unfold's menus are spans and links without an address, which a keyboard cannot reach.
+  for (const control of document.querySelectorAll(":is(#nav-sidebar-inner, #header-inner) [x-on\\:click]")) {
+    if (!control.matches("button, [href]")) {
+      Object.assign(control, { tabIndex: 0, role: "button" });
+      control.dataset.keyClick = "";
+    }
+  }
+  document.querySelector("form.mp-card.narrow input[type=text]")?.focus();
+  refreshLater();
+});

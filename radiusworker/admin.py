@@ -1,0 +1,3 @@
+"""Django imports this to find the app's pages in the console."""
+
+from radiusworker import explain_page  # noqa: F401

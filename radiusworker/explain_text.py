@@ -1,0 +1,170 @@
+"""Attributes as radclient and FreeRADIUS print them: read into a packet, and written from a reply."""
+
+import ipaddress
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pyrad.packet import AccessAccept, AccessReject, AccessRequest, AccountingRequest, AccountingResponse
+
+from locations.errors import Refused
+from radiusworker import codec
+from radiusworker.attributes import DICTIONARY, VENDOR_SPECIFIC, as_typed_text, encode, key_of, vendor_key
+from radiusworker.dialects.base import Dialect
+
+MAX_TEXT = 100_000
+
+_NAMES = {name.lower(): name for name in DICTIONARY.attributes}
+_BY_KEY = {key_of(name): name for name in DICTIONARY.attributes}
+_CODES = {AccessAccept: "Access-Accept", AccessReject: "Access-Reject", AccountingResponse: "Accounting-Response"}
+_PASSWORDS = ("user-password", "chap-password", "cleartext-password")
+
+_VALUE = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|[^,"']*+"""
+_PAIR = re.compile(rf"\s*+&?([A-Za-z][\w.-]*+)\s*+[:+]?=\s*+({_VALUE})\s*+(?:,|$)")
+# A debug log's time and level, and its request number.
+_PREFIX = re.compile(r"(?:\w{3} \w{3} +\d+ [\d:]{8} \d{4} ?: \w+ ?: )?\s*(?:\(\d+\))?\s*")
+_HEADER = re.compile(r"(?:Received|Sent|Sending|rad_recv:) ([A-Z]\w+-\w+)(?:.*? from (?:host )?(\S+))?")
+_ECHO = re.compile(r"""\A\s*(?:\$ )?echo\s+(['"])(.*)\1\s*\|.*""", re.DOTALL)
+_ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|x[0-9a-fA-F]{2}|.)")
+_LETTERS = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"\\": b"\\", b'"': b'"', b"'": b"'"}
+
+
+@dataclass
+class Pasted:
+    pairs: list[tuple[str, str]] = field(default_factory=list)
+    header: str = ""  # the kind of packet, if a log named it
+    source: str = ""
+
+    def has(self, *names: str) -> bool:
+        return any(name.lower() in names for name, _ in self.pairs)
+
+    @property
+    def has_password(self) -> bool:
+        return self.has(*_PASSWORDS)
+
+
+def without_secrets(text: str) -> str:
+    """`text` with passwords hidden, and without the radclient command, whose arguments hold the shared secret."""
+    text = text.translate({0x201C: '"', 0x201D: '"', 0xA0: " ", 0xFEFF: None})
+    if echo := _ECHO.match(text):
+        text = echo[2].replace('\\"', '"') if echo[1] == '"' else echo[2]
+    text = re.sub(r"(?m)\brad(?:client|test) .*$", "", text)
+    return re.sub(r"""(?i)(-Password\s*[:+]?=[ \t]*)("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|.*)""", r'\1"(hidden)"', text)
+
+
+def _pairs(line: str) -> list[tuple[str, str]] | None:
+    pairs, at = [], 0
+    while at < len(line):
+        if not (match := _PAIR.match(line, at)):
+            return None
+        pairs.append((match[1], match[2].strip()))
+        at = match.end()
+    return pairs
+
+
+def read_pasted(text: str) -> Pasted:
+    """The first request in `text`."""
+    lines = [_PREFIX.sub("", line.strip(), count=1) for line in re.split(r"\r\n?|\n", text)]
+    pasted, first = Pasted(), 0
+    for number, line in enumerate(lines):
+        if (header := _HEADER.match(line)) and header[1] in ("Access-Request", "Accounting-Request"):
+            pasted.header, first = header[1], number + 1
+            if header[2] and line.startswith(("Received", "rad_recv")):
+                pasted.source = re.sub(r"^\[(.*)\]:\d+$|^([\d.]+):\d+$", r"\1\2", header[2])
+            break
+    for number, line in enumerate(lines[first:], first + 1):
+        if (pairs := _pairs(line)) is not None:
+            pasted.pairs += pairs
+        elif _PAIR.match(line) or re.match(r"[\w.-]+ ?=", line) or not (pasted.header or _is_log(line)):
+            raise Refused(f'Line {number} is not like User-Name = "aa:bb:cc:dd:ee:ff": {line[:80]}')
+        elif pasted.pairs and (pasted.header or not line.startswith("#") or "Executing" in line):
+            break  # the log goes on to other things
+    if not pasted.pairs:
+        raise Refused("There is no attribute in this text.")
+    return pasted
+
+
+def _is_log(line: str) -> bool:
+    return line.startswith("#") or _HEADER.match(line) is not None
+
+
+def _unescape(match: re.Match[bytes]) -> bytes:
+    code = match[1]
+    if len(code) == 3:
+        return bytes([int(code[1:], 16) if code[:1] == b"x" else int(code, 8)])
+    return _LETTERS.get(code, match[0])
+
+
+def _raw(name: str | None, text: str) -> bytes:
+    if re.fullmatch("0x(?:[0-9a-fA-F]{2})+", text):
+        return bytes.fromhex(text[2:])
+    value = _ESCAPE.sub(_unescape, text[1:-1].encode()) if text[:1] in ("'", '"') else text.encode()
+    attribute = DICTIONARY.attributes[name] if name else None
+    if attribute is None or attribute.type in ("string", "octets"):
+        return value
+    if attribute.type != "integer":
+        return ipaddress.ip_address(value.decode()).packed
+    named = {word.lower(): number for word, number in attribute.values.forward.items()}
+    word = value.decode().lower()
+    # pyrad keeps named values encoded. Alive is Interim-Update's older name.
+    return bytes(named.get("interim-update" if word == "alive" else word) or int(word).to_bytes(4))
+
+
+def _key(label: str, text: str, dialect: Dialect) -> tuple[int | None, str | None]:
+    lower = label.lower().removeprefix("adsl-")
+    if name := _NAMES.get(lower):
+        return key_of(name), name
+    if numbered := re.fullmatch(r"attr-(?:26\.(\d{1,8})\.)?(\d{1,3})", lower):
+        vendor, kind = numbered[1], int(numbered[2])
+        return (None if kind > 255 else vendor_key(int(vendor), kind) if vendor else kind), None
+    if lower == "vendor-specific":
+        return VENDOR_SPECIFIC, None
+    if dialect.client.vendor_id and re.match(r"""["']?(user|service):[\w-]+=""", text):
+        return vendor_key(dialect.client.vendor_id, 1), None  # read by its text, whatever its name and type
+    return None, None
+
+
+def build_packet(pasted: Pasted, dialect: Dialect) -> tuple[bytes, list[str]]:
+    """The request's bytes, unsigned and without its password, and the attributes that the gateway's dialect skips."""
+    body, skipped = b"", []
+    for label, text in pasted.pairs:
+        key, name = _key(label, text, dialect)
+        if label.lower() in _PASSWORDS or key in (*codec.PASSWORD_KEYS, codec.SIGNATURE):
+            continue
+        if key is None or not (key in dialect.wanted or key == VENDOR_SPECIFIC):
+            skipped.append(label)
+            continue
+        try:
+            body += encode(key, _raw(name, text))
+        except (ValueError, OverflowError):
+            raise Refused(f"{label} cannot be {text[:80]}: it is too long, or not of that attribute's type.") from None
+    if codec.HEADER + len(body) > codec.MAX_PACKET:
+        raise Refused(f"These attributes do not fit in a packet of {codec.MAX_PACKET:,} bytes.")
+    is_accounting = pasted.header == "Accounting-Request" or (not pasted.header and pasted.has("acct-status-type"))
+    head = bytes((AccountingRequest if is_accounting else AccessRequest, 0)) + (codec.HEADER + len(body)).to_bytes(2)
+    return head + bytes(16) + body, list(dict.fromkeys(skipped))
+
+
+def _attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
+    while data:
+        kind, value, data = data[0], data[2 : data[1]], data[data[1] :]
+        if kind == VENDOR_SPECIFIC:
+            yield from ((vendor_key(int.from_bytes(value[:4]), inner), raw) for inner, raw in _attributes(value[4:]))
+        else:
+            yield kind, value
+
+
+def write_reply(reply: bytes) -> str:
+    lines = [_CODES[reply[0]]]
+    for key, raw in _attributes(reply[codec.HEADER :]):
+        name = _BY_KEY.get(key) or f"Attr-26.{(key >> 8) - 1}.{key & 0xFF}"
+        if key == codec.SIGNATURE:
+            value = "(made with the shared secret)"
+        elif key in _BY_KEY and DICTIONARY.attributes[name].type == "integer":
+            value = as_typed_text(name, raw)
+        elif key != codec.PROXY_STATE and (text := raw.decode(errors="replace")).isprintable():
+            value = '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+        else:
+            value = f"0x{raw.hex()}"
+        lines.append(f"  {name} = {value}")
+    return "\n".join(lines)
