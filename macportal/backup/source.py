@@ -1,0 +1,50 @@
+"""Reading a database as it is at one moment, while workers go on writing."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+from django.apps import apps
+from django.db import connections, models
+from django.db.migrations.recorder import MigrationRecorder
+from django.utils import timezone
+
+from locations.errors import Refused
+from macportal.backup.contents import Chunk, Column, Copy, Header, Migration, Table, fields_of, models_at
+from macportal.backup.engines import engine_of
+
+_CHUNK = 2000
+
+
+def applied_migrations(alias: str) -> list[Migration]:
+    return sorted(
+        key for key in MigrationRecorder(connections[alias]).applied_migrations() if key[0] in apps.app_configs
+    )
+
+
+@contextmanager
+def snapshot(alias: str) -> Iterator[Copy]:
+    engine = engine_of(connections[alias])
+
+    def chunks(model: type[models.Model]) -> Iterator[Chunk]:
+        names = [field.attname for field in fields_of(model)]
+        rows = model._base_manager.using(alias).order_by("pk").values_list(*names).iterator(_CHUNK)
+        while chunk := list(islice(rows, _CHUNK)):
+            yield chunk
+
+    def table(name: str, model: type[models.Model]) -> Table:
+        columns = [Column(str(field.column), _kind(field)) for field in fields_of(model)]
+        # A sequence is read after the snapshot began, so it is past every id in the snapshot.
+        serial = model._meta.auto_field
+        return Table(name, columns, engine.last_id(name, str(serial.column)) if serial else None)
+
+    with engine.snapshot():
+        migrations = applied_migrations(alias)
+        if not any(app == "locations" for app, _ in migrations):
+            raise Refused(f"{connections[alias].settings_dict['NAME']} holds no macportal data.")
+        tables = sorted(models_at(migrations).items())
+        yield Copy(Header(timezone.now(), migrations), ((table(name, model), chunks(model)) for name, model in tables))
+
+
+def _kind(field: "models.Field[object, object]") -> str:
+    return _kind(field.target_field) if isinstance(field, models.ForeignKey) else field.get_internal_type()
