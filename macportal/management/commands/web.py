@@ -6,6 +6,7 @@ from typing import Any
 from django.conf import settings
 
 from locations.management.base import ServiceCommand
+from macportal import gunicorn_settings
 from radiusworker.ports import bound_socket
 
 
@@ -16,5 +17,6 @@ class Command(ServiceCommand):
         link = bound_socket(settings.HTTP_HOST, settings.HTTP_PORT, "HTTP_PORT", socket.SOCK_STREAM)
         link.listen()
         link.set_inheritable(True)
-        gunicorn = [sys.executable, "-m", "gunicorn", "--config=python:macportal.gunicorn_settings"]
+        # By its file, as a checkout is not installed and may be run from another folder.
+        gunicorn = [sys.executable, "-P", "-m", "gunicorn", f"--config={gunicorn_settings.__file__}"]
         os.execv(sys.executable, [*gunicorn, f"--bind=fd://{link.fileno()}", "macportal.wsgi"])
