@@ -66,7 +66,8 @@ def test_the_table_above_has_every_route(client):
 @every_route
 def test_a_route_needs_a_token(call, caller):
     api = caller("superuser")
-    for api.text in (None, "mpt_" + "0" * 64, api.token.digest):
+    for text in (None, "mpt_" + "0" * 64, api.token.digest):
+        api.text = text
         assert call(api) == 401
 
 
