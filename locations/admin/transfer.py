@@ -1,19 +1,89 @@
 """Import and export buttons for the lists."""
 
+from typing import Any
+
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.views.main import ERROR_FLAG, PAGE_VAR
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.http import content_disposition_header
+from django.views.decorators.csrf import csrf_exempt
 from unfold.admin import ModelAdmin
+from unfold.decorators import action
+
+from locations.admin.transfer_pages import ImportPages
+from locations.transfer import exports, layouts
+from locations.transfer.locations import import_locations
+from locations.transfer.subscribers import import_subscribers
+
+_EDIT_LOCATIONS = [f"locations.{verb}_{model}" for verb in ("add", "change") for model in ("location", "package")]
 
 
-class LocationTransfer(ModelAdmin):  # type: ignore[misc]
-    pass
+class _Export(ModelAdmin):  # type: ignore[misc]
+    actions_list: tuple[str, ...] = ("export_list",)
+    export_name: str
+
+    def export_rows(self, query: QuerySet[Any]) -> exports.Rows:
+        raise NotImplementedError
+
+    def _url(self, page: str) -> str:
+        return reverse(f"admin:{self.opts.app_label}_{self.opts.model_name}_{page}")
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
+        response = super().changelist_view(request, extra_context)
+        filters = request.GET.copy()
+        filters.pop(PAGE_VAR, None)
+        for button in (getattr(response, "context_data", None) or {}).get("actions_list", ()):
+            if filters and button.get("path") == self._url("export_list"):
+                button["path"] += f"?{filters.urlencode()}"
+        return response
+
+    @action(description="Export", icon="download", url_path="export", permissions=["view"])  # type: ignore[untyped-decorator]
+    def export_list(self, request: HttpRequest) -> HttpResponseBase:
+        try:
+            query = self.get_changelist_instance(request).queryset
+        except IncorrectLookupParameters:
+            return redirect(f"{self._url('changelist')}?{ERROR_FLAG}=1")
+        name = f"{self.export_name}-{timezone.localtime():%Y%m%d-%H%M}.csv"
+        return StreamingHttpResponse(
+            exports.as_csv(self.export_rows(query), marked=True),
+            content_type="text/csv; charset=utf-8",
+            headers={"Content-Disposition": content_disposition_header(True, name)},
+        )
 
 
-class SubscriberTransfer(ModelAdmin):  # type: ignore[misc]
-    pass
+class LocationTransfer(_Export):
+    actions_list = ("import_file", "export_list")
+    export_name = "locations"
+    export_rows = staticmethod(exports.locations)
+
+    @csrf_exempt  # `ImportPages` checks the token, once it knows that the upload is small enough to read
+    @action(description="Import", icon="upload", url_path="import", permissions=_EDIT_LOCATIONS)  # type: ignore[untyped-decorator]
+    def import_file(self, request: HttpRequest) -> HttpResponse:
+        return ImportPages(self, import_locations, layouts.LOCTOPACKAGE).answer(request)
 
 
-class SessionExport(ModelAdmin):  # type: ignore[misc]
-    pass
+class SubscriberTransfer(_Export):
+    actions_list = ("import_file", "export_list")
+    export_name = "subscribers"
+
+    def export_rows(self, query: QuerySet[Any]) -> exports.Rows:
+        return exports.subscribers(query, unseen_blocks=not query.query.where)
+
+    @csrf_exempt  # as above
+    @action(description="Import", icon="upload", url_path="import", permissions=["locations.import_subscriber"])  # type: ignore[untyped-decorator]
+    def import_file(self, request: HttpRequest) -> HttpResponse:
+        return ImportPages(self, import_subscribers, layouts.MACL2USERS, pauses_radius=True).answer(request)
 
 
-class UsageExport(ModelAdmin):  # type: ignore[misc]
-    pass
+class SessionExport(_Export):
+    export_name = "sessions"
+    export_rows = staticmethod(exports.sessions)
+
+
+class UsageExport(_Export):
+    export_name = "usage"
+    export_rows = staticmethod(exports.usage)

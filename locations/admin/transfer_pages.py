@@ -1,0 +1,155 @@
+"""An import in the console: upload, preview, confirm."""
+
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.contrib.admin import ModelAdmin
+from django.core import signing
+from django.core.files.uploadedfile import UploadedFile
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.csrf import csrf_protect
+
+from locations.errors import Refused
+from locations.policy.units import format_size
+from locations.transfer.report import DAY_FIRST, MONTH_FIRST, BadRows, Job, Report
+from locations.transfer.tables import Layout
+
+MAX_UPLOAD = 10 * 10**6
+MAX_UNPACKED = 10 * MAX_UPLOAD
+PREVIEW_LASTS = 3600  # seconds
+_FORM_OVERHEAD = 10_000
+_TOO_BIG = f"The file is larger than the limit of {format_size(MAX_UPLOAD)}. Split it, or import it by command."
+_CHECK_SIZE = "$el.setCustomValidity($el.files[0]?.size > $el.dataset.limit ? $el.dataset.refusal : '')"
+
+
+class UploadForm(forms.Form):
+    file = forms.FileField(
+        help_text=f"CSV or xlsx, up to {format_size(MAX_UPLOAD)}.",
+        widget=forms.FileInput(
+            {"data-limit": MAX_UPLOAD, "data-refusal": _TOO_BIG, "x-on:change": f"{_CHECK_SIZE}; $el.reportValidity()"}
+        ),
+    )
+    date_order = forms.ChoiceField(
+        required=False,
+        choices=[("", "As the file shows"), (DAY_FIRST, "03/04 is 3 April"), (MONTH_FIRST, "03/04 is March 4")],
+    )
+    time_zone = forms.CharField(
+        required=False, max_length=64, help_text="Of times without an offset. Empty is the server's zone."
+    )
+    encoding = forms.CharField(
+        required=False, max_length=40, help_text="Like cp1251. Empty finds UTF-8, UTF-16 and Windows-1252."
+    )
+
+    def clean_file(self) -> "UploadedFile[bytes]":
+        upload: UploadedFile[bytes] = self.cleaned_data["file"]
+        if (upload.size or 0) > MAX_UPLOAD:
+            raise forms.ValidationError(_TOO_BIG)
+        return upload
+
+
+@dataclass(frozen=True)
+class ImportPages:
+    model_admin: "ModelAdmin[Any]"
+    run: Callable[[Path, Job], Report]
+    old_table: Layout
+    pauses_radius: bool = False
+
+    def answer(self, request: HttpRequest) -> HttpResponse:
+        length = request.headers.get("Content-Length", "")
+        # Before the CSRF check, which would read the whole upload to find its token.
+        too_big = length.isascii() and length.isdigit() and int(length) > MAX_UPLOAD + _FORM_OVERHEAD
+        if too_big:
+            return self._upload_page(request, UploadForm(), status=413, refusal=_TOO_BIG)
+        return csrf_protect(self._checked)(request)
+
+    def _checked(self, request: HttpRequest) -> HttpResponse:
+        if request.method != "POST":
+            return self._upload_page(request, UploadForm())
+        confirming = "previewed" in request.POST
+        form = UploadForm() if confirming else UploadForm(request.POST, request.FILES)
+        try:
+            if confirming:
+                return self._confirm(request)
+            return self._preview(request, form.cleaned_data) if form.is_valid() else self._upload_page(request, form)
+        except Refused as error:
+            bad_rows = error if isinstance(error, BadRows) else None
+            return self._upload_page(request, form, refusal=f"The file was not imported: {error}.", bad_rows=bad_rows)
+
+    def _preview(self, request: HttpRequest, fields: dict[str, Any]) -> HttpResponse:
+        path = _put_aside(fields["file"])
+        options = {name: fields[name] for name in ("date_order", "time_zone", "encoding")}
+        options["file_name"] = fields["file"].name
+        try:
+            report = self.run(path, _job(request, options, dry_run=True))
+        except BaseException:
+            path.unlink()
+            raise
+        previewed = signing.dumps([path.name, options], salt=_salt(request))
+        return self._page(request, "preview", report=report, previewed=previewed)
+
+    def _confirm(self, request: HttpRequest) -> HttpResponse:
+        try:
+            name, options = signing.loads(request.POST["previewed"], salt=_salt(request), max_age=PREVIEW_LASTS)
+            # Renaming claims it, so the second of two clicks does nothing.
+            path = (_folder() / name).rename(_folder() / f"{name}.confirmed")
+        except (signing.BadSignature, FileNotFoundError):
+            messages.warning(request, "That preview was confirmed or cancelled already, or is over an hour old.")
+            return redirect(self._list_url)
+        try:
+            if "cancel" not in request.POST:
+                report = self.run(path, _job(request, options, dry_run=False))
+                messages.success(request, f"Imported {options['file_name']}. {' '.join(report.summary)}")
+        finally:
+            path.unlink(missing_ok=True)
+        return redirect(self._list_url)
+
+    @property
+    def _list_url(self) -> str:
+        return reverse(f"admin:locations_{self.model_admin.opts.model_name}_changelist")
+
+    def _upload_page(self, request: HttpRequest, form: UploadForm, **context: Any) -> HttpResponse:
+        columns = ", ".join(self.old_table.columns[name] for name in self.old_table.required)
+        return self._page(request, "upload", form=form, table=self.old_table.name, columns=columns, **context)
+
+    def _page(self, request: HttpRequest, template: str, status: int = 200, **context: Any) -> HttpResponse:
+        opts = self.model_admin.opts
+        context |= self.model_admin.admin_site.each_context(request)
+        context |= {"title": f"Import {opts.verbose_name_plural}", "opts": opts, "back": self._list_url}
+        context["pauses_radius"] = self.pauses_radius
+        return render(request, f"transfer/{template}.html", context, status=status)
+
+
+def _job(request: HttpRequest, options: dict[str, Any], *, dry_run: bool) -> Job:
+    return Job(actor=request.user.get_username(), dry_run=dry_run, max_unpacked=MAX_UNPACKED, **options)
+
+
+def _salt(request: HttpRequest) -> str:
+    """A preview is confirmed only by the user who saw it, on the page that showed it."""
+    return f"{request.path} {request.user.pk}"
+
+
+def _folder() -> Path:
+    folder = Path(settings.DATA_DIR, "uploads")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    return folder
+
+
+def _put_aside(upload: "UploadedFile[bytes]") -> Path:
+    for old in _folder().iterdir():
+        with suppress(FileNotFoundError):  # another process got there first
+            if old.stat().st_mtime < time.time() - 2 * PREVIEW_LASTS:
+                old.unlink()
+    path = _folder() / secrets.token_hex(16)
+    with path.open("xb") as file:
+        file.writelines(upload.chunks())
+    return path

@@ -1,0 +1,1 @@
+"""Tables in and out: the old SQL tables' exports, and our own."""

@@ -1,0 +1,116 @@
+"""Texts in cells. What `guard` writes, a spreadsheet leaves alone and `text` reads back exactly."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+
+from locations.policy.mac import parse_mac
+from locations.transfer.report import quoted
+from locations.transfer.workbooks import NumberCell
+
+UNLIMITED = "unlimited"
+NULLS = frozenset(("", "NULL", "null", "Null", "\\N", "(NULL)", "(null)", "[NULL]"))
+
+_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@\uff1d\uff0b\uff0d\uff20]")
+_EXPONENT = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE][0-9]+")
+_WITH_POINT = re.compile(r"([0-9]+)[.,]0{1,2}")
+# Four groups with points would be an IP address.
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(([,\s][0-9]{3})+|(\.[0-9]{3}){2})")
+_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!|#{3,})")
+_MISREAD = re.compile("|".join(pattern.pattern for pattern in (_EXPONENT, _WITH_POINT, _GROUPED, _ERROR)))
+_AS_TEXT = "export it again, and keep it out of a spreadsheet or open the column there as text"
+_FLAGS = dict.fromkeys(("yes", "y", "true", "on", "1", "1.0"), True)
+_FLAGS |= dict.fromkeys(("no", "n", "false", "off", "0", "0.0"), False)
+
+
+def _needs_guard(value: str) -> bool:
+    bare = value.lstrip("'")
+    return bool(bare) and bool(
+        _FORMULA.match(bare) or bare in NULLS or _MISREAD.fullmatch(bare) or not unicodedata.is_normalized("NFC", bare)
+    )
+
+
+def guard(value: str) -> str:
+    return f"'{value}" if _needs_guard(value) else value
+
+
+def unguard(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell
+
+
+def text(cell: str) -> str:
+    if cell.isprintable() and (exact := unguard(cell)) != cell:
+        return exact
+    if _ERROR.fullmatch(cell):
+        raise ValueError(f"{quoted(cell)} is a spreadsheet's error, not a value")
+    if not cell.isprintable():
+        cell = cell.replace("\xa0", " ")
+        if not cell.isprintable():
+            raise ValueError(f"{quoted(cell)} holds a line break or another invisible character: remove it")
+    return unicodedata.normalize("NFC", cell)
+
+
+def code(cell: str) -> str:
+    """A name that may be all digits, which a spreadsheet then takes for a number."""
+    if _EXPONENT.fullmatch(cell):
+        raise ValueError(f"a spreadsheet has turned this into the number {cell}, which loses digits: {_AS_TEXT}")
+    whole = _WITH_POINT.fullmatch(cell)
+    if whole and len(whole[1]) > 2:
+        return whole[1]
+    if whole or _GROUPED.fullmatch(cell):
+        raise ValueError(f"{quoted(cell)} looks formatted as a number: write the bare digits, or '{cell} to keep it so")
+    return text(cell)
+
+
+def mac(cell: str) -> str:
+    if isinstance(cell, NumberCell) and cell.endswith("0") and not cell.startswith("0"):
+        # 2000000000e2 and 200000000000 are one number.
+        raise ValueError(f"a spreadsheet holds this MAC as the number {cell}, and may have changed it: {_AS_TEXT}")
+    try:
+        return parse_mac(cell)
+    except ValueError:
+        bare = code(cell.lstrip("'"))
+        if bare.isascii() and bare.isdigit() and len(bare) < 12:
+            cause = f"{quoted(cell)} is too short for a MAC, as when a spreadsheet drops leading zeros: {_AS_TEXT}"
+            raise ValueError(cause) from None
+        if len(octets := re.split("[-: ]", bare)) == 6 and all(0 < len(octet) <= 2 for octet in octets):
+            return parse_mac(":".join(octet.zfill(2) for octet in octets))
+        return parse_mac(bare.removeprefix("0x").replace(" ", "-"))
+
+
+def flag(cell: str) -> bool:
+    if cell.lower() not in _FLAGS:
+        raise ValueError(f"{quoted(cell)} is not yes or no")
+    return _FLAGS[cell.lower()]
+
+
+def write_keys(keys: list[str]) -> str:
+    plain = "|".join(keys)
+    return json.dumps(keys, ensure_ascii=False) if plain.startswith("[") or "|" in "".join(keys) else plain
+
+
+def keys(cell: str) -> list[str]:
+    if not cell.startswith("["):
+        return [key.strip() for key in code(cell).split("|") if key.strip()]
+    try:
+        found = json.loads(cell)
+    except (ValueError, RecursionError):
+        found = None
+    if not isinstance(found, list) or not all(isinstance(key, str) for key in found):
+        raise ValueError(f'{quoted(cell)} is not a list of keys: write it like VLAN_1|VLAN_2 or ["a|b", "c"]')
+    return found
+
+
+def write_lists(lists: Mapping[str, int] | None) -> str:
+    return ";".join(f"{name}={size}" for name, size in sorted((lists or {}).items()))
+
+
+def lists(cell: str, size: Callable[[str], int]) -> dict[str, int]:
+    found = {}
+    for part in filter(str.strip, text(cell).split(";")):
+        name, _, amount = map(str.strip, part.rpartition("="))
+        if not name or name in found:
+            raise ValueError(f"{quoted(cell)} does not give each list once: write it like video=1048576;music=0")
+        found[name] = size(amount)
+    return found

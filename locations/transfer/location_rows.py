@@ -1,0 +1,104 @@
+"""What a row of locations means."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from locations.policy.cycles import CALENDAR_RULES, format_reset, parse_reset
+from locations.policy.rules import fold
+from locations.policy.units import format_duration, format_size
+from locations.transfer import cells
+from locations.transfer.layouts import LOCATIONS, LOCTOPACKAGE
+from locations.transfer.reader import Reader
+from locations.transfer.report import Report, quoted
+
+_AMOUNTS = ("time", "volume", "reset_every", "volume_cap", "cap_used", "login_timeout", "idle_timeout", "max_grant")
+
+
+@dataclass
+class LocationRow:
+    """A location's rows as one. `values` has each column that the file has, spelt as a site file's entry."""
+
+    line: int
+    values: dict[str, Any]
+    keys: dict[str, int] = field(default_factory=dict)  # with the line of each
+
+
+class LocationRows:
+    def __init__(self, path: Path, report: Report) -> None:
+        self.reader = Reader(path, (LOCTOPACKAGE, LOCATIONS), report, amounts=_AMOUNTS, moments=("cap_period_end",))
+        self._parsers: dict[str, Callable[[str], Any]] = {
+            **dict.fromkeys(("code", "package", "service", "next_service"), cells.code),
+            **dict.fromkeys(("name", "time_zone", "hours"), cells.text),
+            **dict.fromkeys(("enabled", "fair_use"), cells.flag),
+            **dict.fromkeys(("time", "login_timeout", "idle_timeout"), self._duration),
+            **dict.fromkeys(("volume", "volume_cap", "max_grant"), self._size),
+            **dict.fromkeys(("reset_every", "cap_reset"), self._reset_rule),
+            "access_lists": self._lists,
+            "cap_used": self.reader.amounts.size,
+        }
+        self._key_owners: dict[str, tuple[str, int]] = {}
+
+    def read(self) -> list[LocationRow]:
+        """One for each location, from its good rows. The others are reported."""
+        reader, by_code = self.reader, dict[str, LocationRow]()
+        for line in reader:
+            values = self._values()
+            keys = reader.read("keys", (lambda cell: [cells.code(cell)]) if reader.legacy else cells.keys) or []
+            if reader.is_bad:
+                continue
+            row = by_code.setdefault(fold(values["code"]), LocationRow(line, values))
+            for name, value in values.items():
+                if name != "code" and value != row.values[name]:
+                    reader.problem(name, f"differs from line {row.line}, which is the same location: make them agree")
+            self._claim("code", values["code"], row)
+            for key in keys:
+                self._claim("keys", key, row)
+                row.keys.setdefault(key, line)
+        return list(by_code.values())
+
+    def _values(self) -> dict[str, Any]:
+        reader = self.reader
+        required = {"code", "package", "service", "reset_every"}
+        values = {
+            name: reader.read(name, parse, required=name in required)
+            for name, parse in self._parsers.items()
+            if reader.has(name)
+        }
+        for name in ("time", "volume"):
+            if reader.has(name) and not reader.cell(name):
+                reader.note(name, "is empty, and is imported as unlimited")
+        if reader.legacy and reader.has("cap_used"):
+            values["cap_used"] = values["cap_used"] or 0
+        return values | {"cap_period_end": reader.moment("cap_period_end")}
+
+    def _claim(self, name: str, key: str, row: LocationRow) -> None:
+        owner, line = self._key_owners.setdefault(fold(key), (row.values["code"], self.reader.line))
+        if owner != row.values["code"]:
+            self.reader.problem(name, f"{quoted(key)} belongs to location {quoted(owner)} in line {line}")
+
+    def _duration(self, cell: str) -> str | None:
+        return _limit(cell, self.reader.amounts.seconds, format_duration)
+
+    def _size(self, cell: str) -> str | None:
+        return _limit(cell, self.reader.amounts.size, format_size)
+
+    def _reset_rule(self, cell: str) -> str:
+        if cell[0].isalpha():
+            return format_reset(parse_reset(cell))
+        if seconds := self.reader.amounts.seconds(cell):
+            return format_duration(seconds)
+        raise ValueError(f"0 is no length for a cycle: write its seconds, up to 3650d, or {', '.join(CALENDAR_RULES)}")
+
+    def _lists(self, cell: str) -> dict[str, str]:
+        sizes = cells.lists(cell, self.reader.amounts.size)
+        return {name: format_size(size) for name, size in sizes.items()}
+
+
+def _limit(cell: str, parse: Callable[[str], int], write: Callable[[int], str]) -> str | None:
+    if cell.lower() == cells.UNLIMITED:
+        return None
+    if amount := parse(cell):
+        return write(amount)
+    raise ValueError("0 could mean no limit or nothing at all: write unlimited, or the amount")

@@ -1,0 +1,183 @@
+"""Importing locations and their packages, over what is stored."""
+
+from collections import Counter
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from django.db import transaction
+from django.utils import timezone
+
+from locations.models import CapUsage, Location, Package, SiteVersion
+from locations.models.fields import zone_named
+from locations.policy import cycles
+from locations.policy.rules import fold
+from locations.services.site_entries import FIELDS, Change, InvalidSite, apply_entries, as_entry
+from locations.transfer.cells import UNLIMITED
+from locations.transfer.location_rows import LocationRow, LocationRows
+from locations.transfer.reader import Reader
+from locations.transfer.report import Job, Report, quoted
+
+# Workers count in the shards from 0 up.
+IMPORTED_SHARD = -1
+_PREVIEW = ("Line", "Change", "What", "Details")
+_TERMS = FIELDS["package"][1:]
+
+_Entry: TypeAlias = dict[str, Any]
+
+
+def import_locations(path: Path, job: Job) -> Report:
+    """Create or update the file's locations and packages, all or nothing. What it has no column for is kept."""
+    report = Report(job, _PREVIEW)
+    source = LocationRows(path, report)
+    rows = source.read()
+    with transaction.atomic():
+        SiteVersion.bump()  # first, so that no other edit comes between reading and writing
+        plan = _Plan(rows, source.reader)
+        changes = plan.apply()
+        report.refuse_if_bad()
+        changes += _carry_caps_over(rows, changes, legacy=source.reader.legacy)
+        plan.describe(changes)
+        report.record("locations")
+        transaction.set_rollback(job.dry_run)
+    return report
+
+
+def _over(stored: _Entry, values: dict[str, Any], fields: tuple[str, ...]) -> _Entry:
+    merged = stored | {name: values[name] for name in fields if name in values}
+    return {name: value for name, value in merged.items() if value is not None}
+
+
+class _Plan:
+    """The file as site entries, and the row that each came from."""
+
+    def __init__(self, rows: list[LocationRow], reader: Reader) -> None:
+        self.reader, self.report = reader, reader.report
+        self.stored = {fold(location.code): location for location in Location.objects.select_related("package")}
+        self.known_packages = {package.name: as_entry("package", package) for package in Package.objects.all()}
+        self.entries: dict[str, dict[str, _Entry]] = {"package": {}, "location": {}}
+        self.rows: dict[tuple[str, str], LocationRow] = {}
+        self._claimed = {fold(key) for row in rows for key in (row.values["code"], *row.keys)}
+        variants = {tuple(row.values.get(name) for name in _TERMS) for row in rows}
+        self._variants_of_service = Counter(service for service, *_ in variants)
+        for row in rows:
+            self._add(row)
+
+    def _add(self, row: LocationRow) -> None:
+        stored = self.stored.get(fold(row.values["code"]))
+        package = self._matching_package(row, stored) if self.reader.legacy else self._named_package(row)
+        self.entries["package"].setdefault(package["name"], package)
+        self.rows.setdefault(("package", package["name"]), row)
+        entry = _over(as_entry("location", stored) if stored else {}, row.values, FIELDS["location"])
+        # The old table cannot know of keys that staff added here, so they stay unless it puts them elsewhere.
+        keeps = stored.keys if stored and (self.reader.legacy or not self.reader.has("keys")) else []
+        own = set(map(fold, row.keys))
+        keys = [key for key in keeps if fold(key) in own or fold(key) not in self._claimed] + list(row.keys)
+        self.entries["location"][entry["code"]] = entry | {"package": package["name"], "keys": keys}
+        self.rows["location", entry["code"]] = row
+
+    def _named_package(self, row: LocationRow) -> _Entry:
+        name = row.values["package"]
+        first = self.rows.get(("package", name), row)
+        for term in _TERMS:
+            if row.values.get(term) != first.values.get(term):
+                self._problem(row.line, term, f"differs from line {first.line}, which has the same package")
+        if name not in self.known_packages and not all(map(self.reader.has, ("service", "time", "volume"))):
+            cause = f"no package is named {quoted(name)}: add it, or give the columns service, time and volume"
+            self._problem(row.line, "package", cause)
+        return _over(self.known_packages.get(name, {"name": name}), row.values, _TERMS)
+
+    def _matching_package(self, row: LocationRow, stored: Location | None) -> _Entry:
+        """A package with the row's terms. No stored one is edited, as other locations may use it."""
+        values = row.values
+        same_service = stored is not None and stored.package.service == values["service"]
+        current = self.known_packages[stored.package.name] if stored and same_service else {}
+        wanted = _over(current, values, _TERMS)
+        for package in (current, *self.known_packages.values()):
+            if package and package == wanted | {"name": package["name"]}:
+                return package
+        name = values["service"][:62]
+        if self._variants_of_service[values["service"]] > 1 or name in self.known_packages:
+            time, volume = values["time"] or UNLIMITED, values["volume"] or UNLIMITED
+            name = f"{name} ({time}, {volume}, reset {values['reset_every']})"[:94]
+        names = (f"{name} {number}" if number > 1 else name for number in count(1))
+        wanted["name"] = next(name for name in names if name not in self.known_packages)
+        self.known_packages[wanted["name"]] = wanted
+        return wanted
+
+    def _problem(self, line: int, name: str, cause: str) -> None:
+        self.report.problem(line, self.reader.table.column(name), cause)
+
+    def apply(self) -> list[Change]:
+        entries = {kind: list(by_name.values()) for kind, by_name in self.entries.items()}
+        try:
+            return apply_entries(entries, why=f"import by {self.report.job.actor}")
+        except InvalidSite as error:
+            for problem in error.problems:
+                row = self.rows[problem.kind, list(self.entries[problem.kind])[problem.number - 1]]
+                name = "package" if (problem.kind, problem.field) == ("package", "name") else problem.field
+                lines = (
+                    line for key, line in row.keys.items() if name == "keys" and repr(key[:40])[:-1] in problem.cause
+                )
+                self._problem(next(lines, row.line), name, problem.cause)
+            return []
+
+    def describe(self, changes: list[Change]) -> None:
+        merged: dict[tuple[str, str], Change] = {}
+        for change in changes:
+            merged.setdefault((change.kind, change.name), change).fields.update(change.fields)
+        for kind in ("location", "package"):
+            self.report.tally(f"{kind}s")["unchanged"] = len(self.entries[kind])
+        for identity, change in merged.items():
+            self.report.tally(f"{change.kind}s").update(
+                {"created" if change.created else "updated": 1, "unchanged": -1}
+            )
+            self.report.show(partial(_shown, self.rows[identity].line, change))
+
+
+def _shown(line: int, change: Change) -> tuple[str, ...]:
+    def spelt(value: object) -> str:
+        return "(default)" if value is None else ", ".join(value) if isinstance(value, list) else str(value)
+
+    details = [
+        f"{name}: {spelt(after)}" if change.created else f"{name}: {spelt(before)} -> {spelt(after)}"
+        for name, (before, after) in change.fields.items()
+        if not (change.created and name == FIELDS[change.kind][0])
+    ]
+    return str(line), "create" if change.created else "update", f"{change.kind} {change.name}", "; ".join(details)
+
+
+def _carry_caps_over(rows: list[LocationRow], changes: list[Change], *, legacy: bool) -> list[Change]:
+    """Count what each location has used toward its cap's current period."""
+    now, carried = timezone.now(), []
+    created = {change.name for change in changes if change.created and change.kind == "location"}
+    capped = {location.code: location for location in Location.objects.exclude(volume_cap=None)}
+    for row in rows:
+        code, used, until = row.values["code"], row.values.get("cap_used"), row.values["cap_period_end"]
+        if code not in capped or used is None or (until and until <= now):
+            continue
+        end = _period_end(capped[code], until if code in created else None, now)
+        shards = dict(CapUsage.objects.filter(location=capped[code], period_end=end).values_list("shard", "volume"))
+        before = shards.pop(IMPORTED_SHARD, 0)
+        # The old server's figure adds to what is counted here. Our own export's already holds that.
+        after = used if legacy else max(before, used - sum(shards.values()))
+        if after != before:
+            CapUsage.objects.update_or_create(
+                location=capped[code], period_end=end, shard=IMPORTED_SHARD, defaults={"volume": after}
+            )
+            carried.append(Change("location", code, False, {"cap_used": (before, after)}))
+        if after < before:
+            # An ended period makes the cap sweep look for visits that are due full speed.
+            CapUsage.objects.get_or_create(location=capped[code], period_end=now, shard=0)
+    return carried
+
+
+def _period_end(location: Location, exported_end: datetime | None, now: datetime) -> datetime:
+    rule = cycles.parse_reset(location.cap_reset)
+    if exported_end and isinstance(rule, timedelta):
+        # Such periods repeat from the location's creation, so a new one is dated back to stay in step.
+        location.created_at = exported_end - rule
+        Location.objects.filter(pk=location.pk).update(created_at=location.created_at)
+    return cycles.cap_period(rule, zone_named(location.time_zone), location.created_at, now)[1]

@@ -1,0 +1,141 @@
+"""What an import is told, and what it tells."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from locations.errors import Refused
+from locations.models import AuditRecord
+from locations.models.audit import MAX_REASON
+from locations.policy.rules import printable
+
+MAX_PROBLEMS_KEPT = 200
+MAX_PREVIEW_ROWS = 50
+DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+
+_Item = TypeVar("_Item")
+
+
+class Problem(NamedTuple):
+    line: int
+    column: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"line {self.line}" + (f", column {self.column}" if self.column else "") + f": {self.cause}"
+
+
+class BadRows(Refused):
+    def __init__(self, first: list[Problem], count: int) -> None:
+        self.first, self.count = first, count
+        super().__init__(f"it has {counted(count, 'problem')}")
+
+
+class Watcher:
+    """Hears of an import as it goes. This one ignores it all."""
+
+    def progress(self, items: Iterable[_Item], stage: str, total: int | None) -> Iterable[_Item]:
+        return items
+
+    def problem(self, problem: Problem) -> None:
+        pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    actor: str
+    file_name: str
+    dry_run: bool = False
+    # These three settle what a file leaves open.
+    encoding: str = ""
+    date_order: str = ""
+    time_zone: str = ""
+    max_unpacked: int = 2**30  # bytes of a workbook's XML
+    watcher: Watcher = field(default_factory=Watcher)
+
+
+class Report:
+    """It stays small however long the file is."""
+
+    def __init__(self, job: Job, preview_columns: tuple[str, ...]) -> None:
+        self.job, self.preview_columns = job, preview_columns
+        self.preview: list[tuple[str, ...]] = []
+        self.counts: dict[str, Counter[str]] = {}
+        self.blocked = 0
+        self._remarks: list[str] = []
+        self._notes: dict[str, list[int]] = {}
+        self._problems: list[Problem] = []
+        self._problem_count = 0
+
+    def problem(self, line: int, column: str, cause: str) -> None:
+        problem = Problem(line, printable(column), printable(cause))
+        self._problem_count += 1
+        if len(self._problems) < MAX_PROBLEMS_KEPT:
+            self._problems.append(problem)
+        self.job.watcher.problem(problem)
+
+    def refuse_if_bad(self) -> None:
+        if self._problem_count:
+            raise BadRows(sorted(self._problems, key=lambda problem: problem.line), self._problem_count)
+
+    def remark(self, text: str) -> None:
+        self._remarks.append(printable(text))
+
+    def note(self, line: int, text: str) -> None:
+        """Count a row that was read in a way which the user should know of."""
+        seen = self._notes.setdefault(text, [0, line])
+        seen[:] = seen[0] + 1, min(seen[1], line)
+
+    def show(self, row: Callable[[], tuple[str, ...]]) -> None:
+        if len(self.preview) < MAX_PREVIEW_ROWS:
+            self.preview.append(row())
+
+    def tally(self, things: str) -> Counter[str]:
+        return self.counts.setdefault(things, Counter(created=0, updated=0, unchanged=0))
+
+    @property
+    def summary(self) -> list[str]:
+        lines = [
+            f"{things.capitalize()}: " + ", ".join(f"{count:,} {fate}" for fate, count in tally.items()) + "."
+            for things, tally in self.counts.items()
+        ]
+        return [*lines, f"{counted(self.blocked, 'device')} blocked by the file."] if self.blocked else lines
+
+    @property
+    def preview_heading(self) -> str:
+        changes = sum(tally["created"] + tally["updated"] for tally in self.counts.values())
+        return counted(changes, "change") + (
+            f", of which {len(self.preview)} are shown" if changes > len(self.preview) else ""
+        )
+
+    @property
+    def labelled_preview(self) -> list[list[tuple[str, str]]]:
+        return [list(zip(self.preview_columns, row, strict=True)) for row in self.preview]
+
+    @property
+    def notes(self) -> list[str]:
+        return self._remarks + [
+            f"{text} (line {line}" + (f" and {count - 1:,} more)." if count > 1 else ").")
+            for text, (count, line) in self._notes.items()
+        ]
+
+    def record(self, table: str) -> None:
+        """Leave the audit record. Call it in the import's transaction."""
+        name = printable(self.job.file_name)
+        after: dict[str, Any] = {things: dict(tally) for things, tally in self.counts.items()}
+        AuditRecord.objects.create(
+            action=AuditRecord.Action.IMPORT,
+            actor=self.job.actor[:200],
+            reason=f"{table} from {name}"[:MAX_REASON],
+            arguments={"table": table, "file": name},
+            after=after | ({"blocked": self.blocked} if self.blocked else {}),
+        )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
