@@ -19,8 +19,6 @@ from locations.transfer import exports, layouts
 from locations.transfer.locations import import_locations
 from locations.transfer.subscribers import import_subscribers
 
-_EDIT_LOCATIONS = [f"locations.{verb}_{model}" for verb in ("add", "change") for model in ("location", "package")]
-
 
 class _Export(ModelAdmin):  # type: ignore[misc]
     actions_list: tuple[str, ...] = ("export_list",)
@@ -55,28 +53,41 @@ class _Export(ModelAdmin):  # type: ignore[misc]
         )
 
 
-class LocationTransfer(_Export):
+class _Transfer(_Export):
     actions_list = ("import_file", "export_list")
-    export_name = "locations"
-    export_rows = staticmethod(exports.locations)
+    import_needs: tuple[str, ...]
+
+    def import_pages(self) -> ImportPages:
+        raise NotImplementedError
+
+    # A method, as unfold's checks would look named permissions up in a database that may not be migrated yet.
+    def has_import_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perms([f"locations.{codename}" for codename in self.import_needs])
 
     @csrf_exempt  # `ImportPages` checks the token, once it knows that the upload is small enough to read
-    @action(description="Import", icon="upload", url_path="import", permissions=_EDIT_LOCATIONS)  # type: ignore[untyped-decorator]
+    @action(description="Import", icon="upload", url_path="import", permissions=["import"])  # type: ignore[untyped-decorator]
     def import_file(self, request: HttpRequest) -> HttpResponse:
-        return ImportPages(self, import_locations, layouts.LOCTOPACKAGE).answer(request)
+        return self.import_pages().answer(request)
 
 
-class SubscriberTransfer(_Export):
-    actions_list = ("import_file", "export_list")
+class LocationTransfer(_Transfer):
+    export_name = "locations"
+    export_rows = staticmethod(exports.locations)
+    import_needs = ("add_location", "change_location", "add_package", "change_package")
+
+    def import_pages(self) -> ImportPages:
+        return ImportPages(self, import_locations, layouts.LOCTOPACKAGE)
+
+
+class SubscriberTransfer(_Transfer):
     export_name = "subscribers"
+    import_needs = ("import_subscriber",)
 
     def export_rows(self, query: QuerySet[Any]) -> exports.Rows:
         return exports.subscribers(query, unseen_blocks=not query.query.where)
 
-    @csrf_exempt  # as above
-    @action(description="Import", icon="upload", url_path="import", permissions=["locations.import_subscriber"])  # type: ignore[untyped-decorator]
-    def import_file(self, request: HttpRequest) -> HttpResponse:
-        return ImportPages(self, import_subscribers, layouts.MACL2USERS, pauses_radius=True).answer(request)
+    def import_pages(self) -> ImportPages:
+        return ImportPages(self, import_subscribers, layouts.MACL2USERS, pauses_radius=True)
 
 
 class SessionExport(_Export):
