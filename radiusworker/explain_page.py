@@ -32,7 +32,7 @@ class QuestionForm(forms.Form):
         label="Or paste a request",
         required=False,
         max_length=MAX_TEXT,
-        widget=forms.Textarea({"rows": 7, "placeholder": _EXAMPLE, "spellcheck": "false", "wrap": "off"}),
+        widget=forms.Textarea({"rows": 7, "placeholder": _EXAMPLE, "spellcheck": "false"}),
         help_text="As radclient or a FreeRADIUS debug log prints it. It is used in place of the device and location.",
     )
     gateway = forms.TypedChoiceField(coerce=int, required=False, empty_value=None)

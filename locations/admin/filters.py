@@ -59,7 +59,13 @@ def by_related(field: str, model: type[Model]) -> type[SimpleListFilter]:
     def options() -> list[tuple[str, str]]:
         return [(str(pk), name) for pk, name in model._default_manager.values_list("pk", "name")]
 
-    return _control(field, field.title(), "select", lambda pk: Q((field, int(pk))), options)
+    return _control(
+        field,
+        field.title(),
+        "select",
+        lambda pk: Q((f"{field}__in", [*model._default_manager.filter(pk=int(pk))])),
+        options,
+    )
 
 
 def _days_from(field: str, lookup: str, days: int) -> Callable[[str], Q]:
