@@ -20,7 +20,7 @@ SMALL, LIMIT = 1000, 3
 GATEWAYS = 10
 
 # Device n's MAC is a hash of n, so that its last digits are as scattered as real ones.
-_MAC = "left(regexp_replace('02' || substr(md5(({})::text), 1, 10), '(..)', '\\1:', 'g'), 17)"
+_MAC = "('02' || substr(md5(({})::text), 1, 10))::macaddr::text"
 _IP = "host('10.0.0.0'::inet + n)"
 _METERS = (
     "generation cycle grant_cycle grant_seconds interim_seconds quota_base_time quota_base_volume quota_time "
@@ -110,7 +110,8 @@ class Console:
         url, locations = cluster.new_database(), max(subscribers // 500, 50)
         self.installation = stack.enter_context(Installation(stack.enter_context(tempfile.TemporaryDirectory()), url))
         self.installation.set_up(site_file(locations))
-        with psycopg.connect(url, autocommit=True) as link:
+        # Only for this connection: checking each row's references would take most of the run.
+        with psycopg.connect(url, autocommit=True, options="-c session_replication_role=replica") as link:
             for table, count, columns in rows(subscribers, locations):
                 print(f"Adding {count:,} rows to {table}", file=sys.stderr)
                 names, values = ", ".join(f'"{name}"' for name in columns), ", ".join(columns.values())

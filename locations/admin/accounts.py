@@ -9,6 +9,7 @@ from django.contrib.auth.models import Group, User
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
+from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from locations.admin import filters, words
 from locations.admin.lists import ListAdmin
@@ -40,6 +41,13 @@ class UserAdmin(ForSuperusers, auth.UserAdmin):  # type: ignore[type-arg]
     list_filter = (filters.by_related("groups", Group),)
     search_help_text = "Name or email"
     add_fieldsets = ((None, {"fields": ("username", "password1", "password2", "groups")}),)
+    filter_horizontal = ("user_permissions",)
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        if db_field.name != "groups":
+            return super().formfield_for_dbfield(db_field, request, **options)
+        roles = "Viewer reads. Support also acts on devices. NOC also edits packages, locations and gateways."
+        return db_field.formfield(widget=UnfoldAdminCheckboxSelectMultipleWidget, help_text=roles)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
         return User.objects.prefetch_related("groups").order_by("username")

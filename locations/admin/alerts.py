@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from django.db.models import Max, Sum
 from django.utils import timezone
+from django.utils.text import get_text_list
 
 from locations.admin import words
 from locations.admin.gateways import status_of
@@ -65,7 +66,7 @@ def _sweeps(now: datetime) -> Iterator[Alert]:
     if not runs:
         yield Alert("warn", "No sweep has run yet.", cure)
     elif late:
-        which = f"The {', '.join(sorted(late))} {'sweep is' if len(late) == 1 else 'sweeps are'}"
+        which = f"The {get_text_list(sorted(late), 'and')} {'sweep is' if len(late) == 1 else 'sweeps are'}"
         yield Alert("warn", f"{which} late: last run {words.span(max(late.values()), now)} ago.", cure)
 
 

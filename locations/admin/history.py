@@ -28,6 +28,10 @@ _WHEN_EMPTY = {
 }
 
 
+def _rule(attribute: str, pattern: str = "") -> str:
+    return f"{attribute}, by the pattern {pattern}" if pattern else attribute
+
+
 def _in_words(field: Field[Any, Any], value: Any) -> str:
     if value in (None, "", [], {}):
         return _WHEN_EMPTY.get(field.name, NOTHING)
@@ -42,7 +46,7 @@ def _in_words(field: Field[Any, Any], value: Any) -> str:
     if isinstance(value, dict):
         return "\n".join(f"{name}: {format_size(size)}" for name, size in value.items())
     if isinstance(value, list):
-        return "\n".join(" ".join(item.values()) if isinstance(item, dict) else item for item in value)
+        return "\n".join(item if isinstance(item, str) else _rule(**item) for item in value)
     return str(dict(field.flatchoices).get(value, value))
 
 

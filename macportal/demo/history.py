@@ -1,4 +1,4 @@
-"""A week of visits to the sample site, played through the real policy so that its records agree with each other."""
+"""A week of visits to the sample site, played through the real policy."""
 
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta
@@ -23,6 +23,8 @@ from locations.services.rows import LogRow
 
 MARK = "Sample data"
 _DEVICES = 420
+# In the totals, each visit stands for this many: the live visitors run fast, and would dwarf the week in the charts.
+CROWD = 20
 # How busy each local hour is.
 _RUSH = (2, 1, 1, 1, 1, 2, 5, 12, 16, 11, 9, 11, 15, 14, 10, 11, 14, 18, 16, 12, 9, 7, 5, 3)
 _LONGEST_VISIT = timedelta(minutes=70)
@@ -95,7 +97,7 @@ class _Week:
         DecisionLog.objects.bulk_create(DecisionLog(**asdict(row)) for row in self.log)
         tallies = Counter((whole_hour(row.at), row.gateway_id, row.outcome, row.reason) for row in self.log)
         Tally.objects.bulk_create(
-            Tally(hour=hour, gateway_id=gateway or 0, outcome=outcome, reason=reason, count=count)
+            Tally(hour=hour, gateway_id=gateway or 0, outcome=outcome, reason=reason, count=count * CROWD)
             for (hour, gateway, outcome, reason), count in tallies.items()
         )
         usage: defaultdict[tuple[int, datetime], Counter[str]] = defaultdict(Counter)
@@ -105,10 +107,10 @@ class _Week:
             volume = "fair_use_volume" if row.throttled else "volume"
             if row.used_time:
                 hour = cycles.local_hour(place.zone, row.at)
-                usage[place.id, hour].update({"time": row.used_time, volume: row.used_volume})
+                usage[place.id, hour].update({"time": row.used_time * CROWD, volume: row.used_volume * CROWD})
             if place.cap and not row.throttled:
                 start, end = cycles.cap_period(place.cap.reset, place.zone, place.cap.anchor, self.now)
-                capped[place.id, end] += row.used_volume if row.at >= start else 0
+                capped[place.id, end] += row.used_volume * CROWD if row.at >= start else 0
         LocationUsage.objects.bulk_create(
             LocationUsage(location_id=place, hour=hour, **amounts) for (place, hour), amounts in usage.items()
         )

@@ -8,8 +8,14 @@ from tests.support.phone import KB, Phone
 
 PASSWORD = "a long password for tests"
 PACKAGE = {
-    "name": "Free 300", "service": "WIFI", "time": "3h", "volume": "300 MiB", "reset_every": "24h",
-    "fair_use": "on", "login_timeout": "1h", "idle_timeout": "30m",
+    "name": "Free 300",
+    "service": "WIFI",
+    "time": "3h",
+    "volume": "300 MiB",
+    "reset_every": "24h",
+    "fair_use": "on",
+    "login_timeout": "1h",
+    "idle_timeout": "30m",
 }
 GATEWAY = {"name": "bng-1", "address": "127.0.0.1", "dialect": "huawei", "signature": "optional", "enabled": "on"}
 CONFIRMED = {"confirmed": "yes", "reason": "a test", "request_key": "key-1"}

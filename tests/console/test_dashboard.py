@@ -23,6 +23,7 @@ from locations.policy.units import MAX_COUNTER
 from locations.services.overview import current_figures, whole_hour
 from locations.services.sweeps import run_sweep
 from macportal import demo
+from macportal.demo.history import CROWD
 from tests.console.pages import text, throttled_phone
 from tests.support import wire as w
 from tests.support.phone import Phone
@@ -134,9 +135,11 @@ def test_the_demo_has_a_marked_week_whose_records_agree_and_is_added_once(noc):
     assert times == sorted(times)
     assert timedelta(days=6) < times[-1] - times[0] < timedelta(days=7)
     assert times[-1] <= timezone.now()
-    assert Tally.objects.aggregate(n=Sum("count"))["n"] == DecisionLog.objects.filter(detail="Sample data").count()
+    assert (
+        Tally.objects.aggregate(n=Sum("count"))["n"] == CROWD * DecisionLog.objects.filter(detail="Sample data").count()
+    )
     by_hour = LocationUsage.objects.aggregate(n=Sum("volume") + Sum("fair_use_volume"))
-    assert by_hour == Session.objects.aggregate(n=Sum("counted_volume"))
+    assert by_hour == Session.objects.aggregate(n=Sum("counted_volume") * CROWD)
     dashboard = noc.get("/admin/")
     assert "Sample data" in text(dashboard)
     assert sum(bool(column["parts"]) for column in dashboard.context["traffic"].columns) > 50
