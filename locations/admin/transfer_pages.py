@@ -18,6 +18,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.csrf import csrf_protect
+from unfold.widgets import UnfoldAdminFileFieldWidget
 
 from locations.errors import Refused
 from locations.policy.units import format_size
@@ -35,7 +36,8 @@ _CHECK_SIZE = "$el.setCustomValidity($el.files[0]?.size > $el.dataset.limit ? $e
 class UploadForm(forms.Form):
     file = forms.FileField(
         help_text=f"CSV or xlsx, up to {format_size(MAX_UPLOAD)}.",
-        widget=forms.FileInput(
+        # Beside a plain input, unfold's script would write the file's name into the next text field.
+        widget=UnfoldAdminFileFieldWidget(
             {"data-limit": MAX_UPLOAD, "data-refusal": _TOO_BIG, "x-on:change": f"{_CHECK_SIZE}; $el.reportValidity()"}
         ),
     )

@@ -52,7 +52,8 @@ class Amounts:
     def _number(self, digits: str, unit: str) -> int | None:
         if _ONE_GROUP.fullmatch(digits):
             mark = digits[-4]
-            if mark in self._thousands_marks:
+            # Where the comma marks decimals, files are not separated by it.
+            if mark in (self._thousands_marks or {self._delimiter}):
                 return int(digits.replace(mark, ""))
             if not self._thousands_marks:
                 raise ValueError(
@@ -79,8 +80,6 @@ class Amounts:
         for cell in self._column_values():
             if not _ONE_GROUP.fullmatch(cell) and (grouped := _GROUPED.fullmatch(cell)):
                 marks.add(grouped["mark"])
-        if not marks and self._delimiter == ",":
-            return {","}  # where the comma marks decimals, files are not separated by it
         return marks if len(marks) == 1 else set()
 
 

@@ -60,7 +60,7 @@ class _Plan:
         self.entries: dict[str, dict[str, _Entry]] = {"package": {}, "location": {}}
         self.rows: dict[tuple[str, str], LocationRow] = {}
         self._claimed = {fold(key) for row in rows for key in (row.values["code"], *row.keys)}
-        variants = {tuple(row.values.get(name) for name in _TERMS) for row in rows}
+        variants = {tuple(map(row.values.get, ("service", "time", "volume", "reset_every"))) for row in rows}
         self._variants_of_service = Counter(service for service, *_ in variants)
         for row in rows:
             self._add(row)

@@ -106,7 +106,7 @@ class SubscriberRows:
         return max(amount, 0)
 
     def _legacy_block(self) -> Block | None:
-        status = self.reader.cell("status")
+        status = self.reader.read("status", cells.text)
         if status in ("1", "1.0", "1,0", "1.00", "1,00", "01") or not self.reader.has("status"):
             return None
         status = quoted(status) if status else "empty"
