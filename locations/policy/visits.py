@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from locations.policy import meters
 from locations.policy.messages import Request
-from locations.policy.state import STALE, STOPPED, Device, History, SessionState
+from locations.policy.state import RESTARTED, STALE, STOPPED, Device, History, SessionState
 from locations.policy.vocabulary import Kind
 
 STALE_AFTER_GRANTS = 2
@@ -28,11 +28,11 @@ def stale_deadline(session: SessionState, now: datetime) -> datetime:
 def close_visit(
     device_sessions: list[SessionState], head: SessionState, cause: str, now: datetime
 ) -> list[SessionState]:
-    """Return `head` and its services, closed."""
+    """Return `head` and its open services, closed. The stale ones cannot reopen once it has ended."""
     return [
         replace(session, closed_at=now, close_cause=cause)
         for session in device_sessions
-        if head.id in (session.id, session.parent_id) and not session.has_ended
+        if (session.id == head.id and not session.has_ended) or (session.parent_id == head.id and session.is_open(now))
     ]
 
 
@@ -178,7 +178,8 @@ class Visits:
             return service
         access, service = self._join(access, service)
         if self.has_ended(access) and not self.has_ended(service) and not self.request.is_access_request:
-            service = replace(service, closed_at=self.now, close_cause=access.close_cause)
+            cause = access.close_cause if access.has_ended else RESTARTED
+            service = replace(service, closed_at=self.now, close_cause=cause)
         return service
 
     def _join(self, access: SessionState, service: SessionState) -> tuple[SessionState, SessionState]:
@@ -201,6 +202,8 @@ class Visits:
         """Store the packet's session, keep its visit alive, and close what a Stop ends."""
         request, now = self.request, self.now
         access = self.parent(session)
+        if access is not None and access.nas != request.nas and not access.is_open(now):
+            access = None  # only its own NAS can tell whether that line is still there
         session = replace(session, seen_at=now, source=request.source, ip=request.ip or session.ip)
         if access is None or not self.has_ended(access) or (request.is_access_request and self.known is None):
             session = self._kept_alive(session, stale_deadline(session, now))

@@ -1,6 +1,7 @@
 """Which visit a service belongs to, when sessions close, and when an id means a new session."""
 
 import pytest
+from msgspec.structs import replace
 
 from tests.policy.world import (
     DAY,
@@ -245,6 +246,27 @@ def test_a_stale_service_does_not_reopen_once_its_line_is_gone(end):
     end(world)
     world.quota(10, MIB)
     assert (world.spent, world.open_ids) == ((10, MIB), set())
+
+
+@pytest.mark.parametrize("swept", [False, True])
+def test_a_reboot_ends_a_stale_visit_whether_or_not_it_was_swept(swept):
+    world = World(**MONTH)
+    world.login()
+    world.wait(DAY)
+    if swept:
+        world.sessions = {1: replace(world.sessions[1], closed_at=world.now, close_cause="stale")}
+    world.reboot()
+    world.service(INTERIM, 10, MIB)
+    assert (world.open_ids, world.sessions[2].close_cause) == (set(), "restart")
+
+
+def test_a_service_does_not_reopen_the_stale_line_of_another_nas():
+    world = World(**MONTH)
+    world.login(nas="other")
+    world.quota()
+    world.wait(DAY)
+    world.quota(10, MIB)
+    assert world.open_ids == {"S"}
 
 
 def test_a_stale_session_is_closed_when_its_id_is_used_again():

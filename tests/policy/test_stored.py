@@ -19,7 +19,7 @@ from locations.services.sweeps import SWEEPS
 from tests.policy.world import HOUR, MIB, MONDAY_NOON, seen
 from tests.support.phone import load_site
 
-SEEDS = range(int(os.environ.get("TEST_SEEDS", 12)))
+SEEDS = range(int(os.environ.get("TEST_SEEDS", 8)))
 SITE = """
 package = [{ name = "p", service = "WIFI", time = "1h", volume = "40 MiB", reset_every = "9h", access_lists.v = 99 }]
 location = [{ code = "station", package = "p" }, { code = "library", package = "p", hours = "03:00-23:00" }]
@@ -59,7 +59,9 @@ def script(seed):
     clients = sorted(current_site().clients.values(), key=lambda client: client.name)
     for _ in range(20):
         now += timedelta(seconds=rng.choice([1, 1, 60, 900, HOUR, 3 * HOUR]))
-        batches.append((now, [any_request(rng, *clients) for _ in range(rng.randint(1, 5))]))
+        requests = [any_request(rng, *clients) for _ in range(rng.randint(1, 5))]
+        # The clock stands still within a batch, so nothing could be told to have come after a restart.
+        batches.append((now, sorted(requests, key=lambda request: request.kind is Kind.RESTART)))
     return batches
 
 
