@@ -1,0 +1,56 @@
+"""FreeRADIUS's radclient as an independent client, with its own dictionary, against a worker process."""
+
+import subprocess
+
+import pytest
+
+from locations.models import Gateway, Subscriber
+from tests.support import wire as w
+from tests.support.phone import CODE, KB, TIME
+from tests.support.tools import eventually, need
+
+DEVICE = f'User-Name = "02AA.0000.0001@wifi", ADSL-Agent-Remote-Id = "{CODE}", '
+SERVICE = DEVICE + 'Acct-Session-Id = "s", Huawei-Service-Info = "Nwifi", '
+
+
+@pytest.fixture
+def radclient(running):
+    program, server = need("radclient"), running.server
+
+    def ask(command, attributes, port=None):
+        """The lines of the answer, which radclient prints only if it is signed right."""
+        target = f"127.0.0.1:{port or (server.acct_port if command == 'acct' else server.auth_port)}"
+        arguments = [program, "-x", "-r", "1", "-t", "10", target, command, w.SECRET.decode()]
+        done = subprocess.run(arguments, input=attributes, capture_output=True, text=True, timeout=30)
+        _, received, answer = done.stdout.partition("Received ")
+        assert received, done.stdout + done.stderr
+        return {answer.split()[0], *map(str.strip, answer.splitlines())}
+
+    ask.server = server
+    return ask
+
+
+def test_a_visit_is_granted_charged_rejected_and_throttled(radclient):
+    login = radclient("auth", DEVICE + 'Acct-Session-Id = "a", Message-Authenticator = 0x00, Proxy-State = 0x0102')
+    assert login >= {"Access-Accept", 'Huawei-Account-Info = "AWIFI"', "Session-Timeout = 3600", "Proxy-State = 0x0102"}
+    assert f"Huawei-Remanent-Volume = {KB}" in radclient("auth", SERVICE + "Session-Timeout = 0")
+    grant = radclient("auth", SERVICE + "Session-Timeout = 40, Huawei-Remanent-Volume = 500")
+    assert grant >= {f"Session-Timeout = {TIME - 40}", f"Huawei-Remanent-Volume = {KB - 500}"}
+
+    interim = "Acct-Status-Type = Interim-Update, Acct-Session-Time = 70, Acct-Input-Gigawords = 1"
+    assert "Accounting-Response" in radclient("acct", SERVICE + interim + ", Message-Authenticator = 0x00")
+    assert Subscriber.objects.values_list("time_left", "volume_left").get() == (TIME - 70, 0)
+    assert "Access-Reject" in radclient("auth", SERVICE + "Session-Timeout = 71")
+    assert 'Huawei-Account-Info = "NWIFI_H"' in radclient("auth", DEVICE + 'Acct-Session-Id = "b"')
+
+    assert "Access-Accept" in radclient("status", "Message-Authenticator = 0x00")
+    assert "Accounting-Response" in radclient("status", "Message-Authenticator = 0x00", radclient.server.acct_port)
+
+
+def test_pap_and_chap(radclient):
+    password = "longer than one block of sixteen"
+    Gateway.objects.update(password=password)
+    eventually(lambda: "Access-Reject" in radclient("auth", DEVICE + 'User-Password = "wrong"'))
+    assert "Access-Reject" in radclient("auth", DEVICE + 'CHAP-Password = "wrong"')
+    for attribute in ("User-Password", "CHAP-Password", "CHAP-Challenge = 0x0102030405060708, CHAP-Password"):
+        assert "Access-Accept" in radclient("auth", DEVICE + f'{attribute} = "{password}"')
