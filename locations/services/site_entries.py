@@ -1,6 +1,5 @@
 """Creating and updating packages, locations and gateways from plain entries, all or nothing."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -8,6 +7,7 @@ from typing import Any, TypeAlias
 
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db import models, transaction
+from django.db.models.functions import Cast
 from django.views.decorators.debug import sensitive_variables
 from simple_history.utils import bulk_create_with_history
 
@@ -15,8 +15,9 @@ from locations.errors import Refused
 from locations.models import Gateway, Location, LocationKey, Package, SiteVersion
 from locations.models.fields import BytesField, SecondsField
 from locations.models.gateway import SECRET_FIELDS
-from locations.policy.rules import fold
+from locations.policy.rules import fold, printable
 from locations.policy.units import format_duration, format_size
+from locations.services.site_values import as_text, read_secret, typed
 
 Entry: TypeAlias = Mapping[str, Any]
 SiteObject: TypeAlias = Package | Location | Gateway
@@ -47,8 +48,8 @@ class Problem:
     cause: str
 
     def __str__(self) -> str:
-        entry = f'{self.kind} "{self.name}"' if self.name else f"{self.kind} number {self.number}"
-        return ": ".join(filter(None, (entry, self.field, self.cause)))
+        entry = f'{self.kind} "{self.name[:100]}"' if self.name else f"{self.kind} number {self.number}"
+        return printable(": ".join(filter(None, (entry, self.field, self.cause))))
 
 
 class InvalidSite(Refused):
@@ -121,19 +122,21 @@ class _Loader:
         }
         self.failed: set[tuple[str, str]] = set()
         self.key_owners: dict[str, str] = {}
+        self.address_owners: dict[str, str] = {}
 
     @staticmethod
     def _identity(kind: str, name: object) -> str:
         return fold(str(name)) if kind == "location" else str(name).strip()
 
     def load(self, kind: str, entries: Sequence[Entry]) -> None:
-        names = [str(entry.get(FIELDS[kind][0], "")).strip() for entry in entries]
+        names = [as_text(entry.get(FIELDS[kind][0])) or "" for entry in entries]
+        # Keys and addresses may move between the entries that are named, so only the others hold on to theirs.
+        named = {self._identity(kind, name) for name in names}
+        others = [thing for identity, thing in self.stored[kind].items() if identity not in named]
         if kind == "location":
-            # Keys may move between the locations that are named, so only the others hold on to theirs.
-            others = self.stored[kind].keys() - map(fold, names)
-            self.key_owners = {
-                key: at.code for at in map(self.stored[kind].__getitem__, others) for key in at.folded_keys()
-            }
+            self.key_owners = {key: location.code for location in others for key in location.folded_keys()}
+        elif kind == "gateway":
+            self.address_owners = {gateway.address: gateway.name for gateway in others}
         seen: set[str] = set()
         changed: list[Any] = []
         for number, (name, entry) in enumerate(zip(names, entries, strict=True), 1):
@@ -150,9 +153,20 @@ class _Loader:
             if thing is not None:
                 thing._change_reason = self.why  # type: ignore[union-attr]
                 self.stored[kind][identity] = thing
-                changed.append(thing) if kind == "location" else thing.save()
-        if not self.problems:
-            self._save_locations(changed)
+                changed.append(thing)
+        if kind == "package":
+            for package in changed:
+                package.save()
+        elif not self.problems:
+            self._save_locations(changed) if kind == "location" else self._save_gateways(changed)
+
+    def _save_gateways(self, gateways: list[Gateway]) -> None:
+        """Their addresses are freed first, since they may trade places."""
+        Gateway.objects.filter(pk__in=[gateway.pk for gateway in gateways]).update(
+            address=Cast("pk", models.CharField())
+        )
+        for gateway in gateways:
+            gateway.save()
 
     def _save_locations(self, locations: list[Location]) -> None:
         """Together, since there may be thousands and their keys may trade places."""
@@ -176,18 +190,22 @@ class _Loader:
         if isinstance(thing, Location):
             thing.key_owners = self.key_owners
         try:
-            # References were just looked up, and the key check covers a location's code.
+            # References were just looked up, and so were names. Codes and addresses have their owners.
             unchecked = {*errors, "package", "default_location"}
-            thing.full_clean(unchecked, validate_unique=kind == "gateway", validate_constraints=False)
+            thing.full_clean(unchecked, validate_unique=False, validate_constraints=False)
         except ValidationError as error:
             errors = {**error.message_dict, **errors}
+        if isinstance(thing, Gateway) and "address" not in errors:
+            owner = self.address_owners.setdefault(thing.address, name)
+            if owner != name:
+                errors["address"] = f"{thing.address} is already used by gateway {owner!r}"
         if errors:
             raise ValidationError(errors)
         if isinstance(thing, Location):
             self.key_owners |= dict.fromkeys(thing.folded_keys(), thing.code)
             thing.key_owners = None
             if not hasattr(thing, "package"):
-                return None  # its package has a problem of its own
+                raise ValidationError({})  # its package has a problem of its own
         after = as_entry(kind, thing, secrets=True)
         fields = {
             key: ("(hidden)", "(changed)") if key in SECRET_FIELDS else (before.get(key), after.get(key))
@@ -211,12 +229,12 @@ class _Loader:
             column = thing._meta.get_field(name)
             assert isinstance(column, models.Field)
             try:
-                if name == "secret_env":
-                    _read_secret(thing, entry)
+                if name == "secret_env" and isinstance(thing, Gateway):
+                    read_secret(thing, entry)
                 elif isinstance(column, models.ForeignKey):
                     self._assign_reference(thing, column, entry.get(name))
                 elif entry.get(name) is not None:
-                    setattr(thing, name, _typed(column, entry[name]))
+                    setattr(thing, name, typed(column, entry[name]))
                 elif name not in SECRET_FIELDS:
                     setattr(thing, name, column.get_default())
             except ValueError as error:
@@ -238,41 +256,6 @@ class _Loader:
         elif (kind, identity) not in self.failed:
             close = get_close_matches(identity, self.stored[kind], n=1)
             raise ValueError(f"unknown {kind} {name!r}" + (f": did you mean {close[0]!r}?" if close else ""))
-
-
-def _typed(column: "models.Field[Any, Any]", value: Any) -> Any:
-    """Check what Django would convert silently, such as a list where a text belongs."""
-    is_number = isinstance(value, int) and not isinstance(value, bool)
-    if isinstance(column, models.BooleanField) and not isinstance(value, bool):
-        raise ValueError(f"must be true or false without quotes, not {value!r}")
-    if isinstance(column, models.PositiveIntegerField) and not (is_number or isinstance(value, str)):
-        raise ValueError(f"must be a whole number, not {value!r}")
-    if isinstance(column, SecondsField | BytesField) and value == "":
-        raise ValueError("is empty: leave it out, or give an amount")
-    if isinstance(column, models.CharField):
-        if not (is_number or isinstance(value, str)):
-            raise ValueError("must be a text in quotes")
-        return str(value) if column.name in SECRET_FIELDS else str(value).strip()
-    if column.name == "keys" and isinstance(value, list):
-        return [str(key) if type(key) is int else key for key in value]
-    return value
-
-
-def _read_secret(gateway: SiteObject, entry: Entry) -> None:
-    assert isinstance(gateway, Gateway)
-    variable = entry.get("secret_env")
-    if variable is None:
-        if "secret" in entry:
-            gateway.secret_env = ""
-        return
-    if "secret" in entry:
-        raise ValueError("give either secret or secret_env, not both")
-    if not isinstance(variable, str) or not variable.isidentifier():
-        raise ValueError("must be the name of an environment variable")
-    if secret := os.environ.get(variable):
-        gateway.secret, gateway.secret_env = secret, variable
-    elif gateway.secret_env != variable:
-        raise ValueError(f"the environment variable {variable} is not set")
 
 
 def _problems(kind: str, number: int, name: str, error: ValidationError) -> Iterator[Problem]:

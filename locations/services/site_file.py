@@ -1,17 +1,25 @@
 """The site file: packages, locations and gateways as TOML."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from difflib import get_close_matches
+from operator import attrgetter
 from typing import Any, BinaryIO
 
 import tomli_w
 
 from locations.errors import Refused
 from locations.models import Gateway, Location, Package
-from locations.services.site_entries import MODELS, SiteObject, as_entry
+from locations.services.site_entries import FIELDS, MODELS, SiteObject, as_entry
 
 MAX_SITE_FILE = 20 * 2**20
+_HINTS = (
+    ("\u201c\u201d\u2018\u2019", "The line has curly quotes; TOML needs straight ones"),
+    ("\u00a0", "The line has no-break spaces; TOML needs plain ones"),
+    ("\\", "Put a text with backslashes in single quotes"),
+    ("`", "Remove the ``` lines that were copied with the text"),
+)
 
 
 def read_site(file: BinaryIO) -> dict[str, list[dict[str, Any]]]:
@@ -20,10 +28,11 @@ def read_site(file: BinaryIO) -> dict[str, list[dict[str, Any]]]:
     if len(raw) > MAX_SITE_FILE:
         raise Refused("the file is larger than the limit of 20 MiB: split it, and load the parts in turn")
     text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\n\ufeff", "\n")  # the byte-order marks of files that were joined
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise Refused(f"not valid TOML: {error}{_hint(text)}") from None
+        raise Refused(f"not valid TOML: {error}{_hint(text, error)}") from None
     for kind, entries in document.items():
         if kind not in MODELS:
             close = get_close_matches(kind.lower(), MODELS, n=1) or MODELS
@@ -44,12 +53,11 @@ def _decode(raw: bytes) -> str:
         raise Refused(f"line {line} is not UTF-8 text: save the file as UTF-8") from None
 
 
-def _hint(text: str) -> str:
-    if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
-        return ". The file has curly quotes; TOML needs straight ones"
-    if "\u00a0" in text:
-        return ". The file has no-break spaces; TOML needs plain ones"
-    return ". Put a pattern with backslashes in single quotes" if "\\" in text else ""
+def _hint(text: str, error: Exception) -> str:
+    """The likely cause, by the line that failed. The line itself is never shown, as it may hold a secret."""
+    number = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    return next((f". {hint}" for marks, hint in _HINTS if any(mark in line for mark in marks)), "")
 
 
 def write_site(*, secrets: bool = False) -> str:
@@ -60,7 +68,8 @@ def write_site(*, secrets: bool = False) -> str:
     }
     blocks = []
     for kind, things in stored.items():
-        for thing in things:
+        # Sorted here, as are tables' keys, so that every database gives the same file.
+        for thing in sorted(things, key=attrgetter(FIELDS[kind][0])):
             lines = [f"{key} = {_inline(value)}" for key, value in as_entry(kind, thing, secrets=secrets).items()]
             blocks.append("\n".join([f"[[{kind}]]", *lines, ""]))
     return "\n".join(blocks)
@@ -71,5 +80,5 @@ def _inline(value: object) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_inline, value)) + "]"
     if isinstance(value, dict):
-        return "{ " + ", ".join(tomli_w.dumps({key: item}).strip() for key, item in value.items()) + " }"
+        return "{ " + ", ".join(tomli_w.dumps({key: item}).strip() for key, item in sorted(value.items())) + " }"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()

@@ -1,0 +1,72 @@
+"""A site file that sets every field, in the spelling that `dumpsite` writes."""
+
+import io
+
+from django.core.management import call_command
+
+SECRET, PASSWORD = ' hush \\ "hush" ', "hush-password"
+FULL = r"""[[package]]
+name = "Day pass"
+service = "PASS"
+reset_every = "midnight"
+
+[[package]]
+name = "Free 300"
+service = "WIFI"
+time = "1h 30m"
+volume = "300 MiB"
+reset_every = "24h"
+fair_use = false
+login_timeout = "10m"
+idle_timeout = "45s"
+max_grant = "50 MB"
+next_service = "AFTER"
+access_lists = { "video hd" = "1.5 GB" }
+
+[[location]]
+code = "007"
+name = "Café \"Nord\" # 1"
+package = "Free 300"
+keys = ["VLAN_102", "Gleis ß"]
+time_zone = "Europe/Berlin"
+hours = "Mon-Fri 08:00-18:00, Sat 22:00-02:00"
+enabled = false
+volume_cap = "500 GiB"
+cap_reset = "7d"
+
+[[location]]
+code = "100"
+package = "Day pass"
+
+[[gateway]]
+name = "bng"
+address = "192.0.2.0/24"
+secret = " hush \\ \"hush\" "
+dialect = "huawei"
+signature = "required"
+password = "hush-password"
+location_rules = [{ attribute = "NAS-Port-Id", pattern = ":(\\d{9})_" }, { attribute = "Agent-Remote-Id" }]
+default_location = "100"
+disconnect_port = 3799
+
+[[gateway]]
+name = "sg1"
+address = "2001:db8::1"
+secret = "hush-two"
+dialect = "adc"
+vendor_id = 32473
+enabled = false
+"""
+
+
+def dumpsite(*options):
+    output = io.StringIO()
+    call_command("dumpsite", *options, stdout=output)
+    return output.getvalue()
+
+
+def edited(*replacements, text=FULL):
+    for old, new in zip(replacements[::2], replacements[1::2], strict=True):
+        assert old in text
+        text = text.replace(old, new, 1)
+    return text

@@ -1,0 +1,120 @@
+"""What `loadsite` stores and `dumpsite` writes back."""
+
+import codecs
+import tomllib
+
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+
+from locations.models import Gateway, Location, LocationKey, Package, SiteVersion
+from locations.services.site_entries import FIELDS
+from locations.services.snapshot import current_site
+from tests.site.sample import FULL, PASSWORD, SECRET, dumpsite, edited
+
+
+def test_every_field_survives_the_round_trip(loadsite):
+    assert loadsite(FULL).endswith("6 created, 0 updated, 0 unchanged.\n")
+    assert dumpsite("--with-secrets") == FULL
+    for kind, entries in tomllib.loads(FULL).items():
+        assert set().union(*entries) == set(FIELDS[kind]) - {"secret_env"}
+
+
+def test_values_are_stored_as_meant(loadsite):
+    loadsite(FULL)
+    site = current_site()
+    place, client = site.by_key["gleis ss"], site.clients[Gateway.objects.get(name="bng").pk]
+    assert (place.code, place.terms.time, place.terms.volume, place.cap.volume) == ("007", 5400, 300 << 20, 500 << 30)
+    assert (client.secret, client.default_location_id) == (SECRET.encode(), site.by_key["100"].id)
+
+
+def test_loading_a_dump_changes_nothing_and_keeps_the_secrets(loadsite):
+    loadsite(FULL)
+    version = SiteVersion.current()
+    assert loadsite(dumpsite()) == loadsite(FULL) == "0 created, 0 updated, 6 unchanged.\n"
+    assert Gateway.objects.values_list("secret", "password").get(name="bng") == (SECRET, PASSWORD)
+    assert (SiteVersion.current(), Gateway.history.count()) == (version, 2)
+
+
+def test_unnamed_entries_are_left_alone_and_left_out_fields_go_back_to_their_defaults(loadsite):
+    loadsite(FULL)
+    loadsite('[[location]]\ncode = "007"\npackage = "Day pass"')
+    start, end = FULL.index('name = "Caf'), FULL.index('\n[[location]]\ncode = "100"')
+    assert dumpsite("--with-secrets") == FULL[:start] + 'package = "Day pass"\n' + FULL[end:]
+    assert "vlan_102" not in current_site().by_key
+
+
+def test_a_dry_run_shows_the_change_and_stores_nothing(loadsite):
+    assert 'create gateway "bng"' in loadsite(FULL, "--dry-run")
+    assert (dumpsite(), Package.history.count()) == ("", 0)
+    loadsite(FULL)
+    assert loadsite(edited('time = "1h 30m"', "", '"300 MiB"', "2000"), "--dry-run").splitlines() == [
+        'update package "Free 300"',
+        "  time: 1h 30m -> (default)",
+        "  volume: 300 MiB -> 2 kB",
+        "Dry run, nothing stored: 0 created, 1 updated, 5 unchanged.",
+    ]
+    assert dumpsite("--with-secrets") == FULL
+
+
+def test_secrets_are_never_printed_or_kept_in_the_history(loadsite):
+    printed = loadsite(FULL) + loadsite(FULL.replace("hush", "hush2")) + dumpsite()
+    assert "secret: (hidden) -> (changed)" in printed
+    assert "hush" not in printed + str(list(Gateway.history.values()))
+
+
+def test_a_secret_from_the_environment_is_dumped_as_its_name(loadsite, monkeypatch):
+    text = edited('secret = "hush-two"', 'secret_env = "SG1_SECRET"')
+    monkeypatch.setenv("SG1_SECRET", "hush-three")
+    assert "hush" not in loadsite(text)
+    monkeypatch.delenv("SG1_SECRET")
+    assert 'secret_env = "SG1_SECRET"' in dumpsite()
+    assert "6 unchanged" in loadsite(dumpsite())
+    assert Gateway.objects.get(name="sg1").secret == "hush-three"
+
+
+SAME = {
+    "byte-order mark": codecs.BOM_UTF8 + FULL.encode(),
+    "CRLF": FULL.replace("\n", "\r\n"),
+    "CR": FULL.replace("\n", "\r"),
+    "UTF-16": FULL.encode("utf-16"),
+    "UTF-16, big end first": codecs.BOM_UTF16_BE + FULL.encode("utf-16-be"),
+    "two saved files joined": "\ufeff" + FULL.replace("[[gateway]]", "\ufeff[[gateway]]", 1),
+    "any order": "\n\n".join(reversed(FULL.split("\n\n"))),
+    "numbers": edited('"1h 30m"', "5400", '"300 MiB"', "314_572_800", 'code = "100"', "code = 100"),
+    "case": edited('"huawei"', '"Huawei"', "Europe/Berlin", "europe/berlin", "NAS-Port-Id", "nas-port-id"),
+    "spaces": edited('"Free 300"', '" Free 300 "', '"WIFI"', '"WIFI "', '"VLAN_102"', '" VLAN_102"'),
+    "no-break spaces": edited("Day pass", "Day\u00a0pass", "Gleis ", "Gleis\u00a0"),
+    "addresses": edited("2001:db8::1", "2001:DB8:0::1/128", "192.0.2.0/24", "::ffff:192.0.2.0/120"),
+}
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+def test_a_file_as_people_save_it_gives_the_same_site(loadsite, content):
+    loadsite(content)
+    assert dumpsite("--with-secrets") == FULL
+
+
+def test_keys_may_move_between_locations(loadsite):
+    loadsite(FULL)
+    loadsite(edited('"VLAN_102", ', "", 'code = "100"', 'code = "100"\nkeys = ["vlan_102"]'))
+    assert LocationKey.objects.get(folded="vlan_102").location.code == "100"
+
+
+def test_gateways_may_trade_addresses(loadsite):
+    loadsite(FULL)
+    traded = edited('"2001:db8::1"', '"192.0.2.0/24"', '"192.0.2.0/24"', '"2001:db8::1"')
+    loadsite(traded)
+    assert dumpsite("--with-secrets") == traded
+    assert set(Gateway.history.values_list("address", flat=True)) == {"192.0.2.0/24", "2001:db8::1"}
+
+
+def test_new_and_unchanged_locations_cost_no_query_each(loadsite):
+    loadsite(FULL)
+    text = "".join(f'[[location]]\ncode = "c{n}"\nkeys = ["k{n}"]\npackage = "Free 300"\n' for n in range(1000))
+    for _ in range(2):
+        with CaptureQueriesContext(connection) as queries:
+            loadsite(text)
+        assert len(queries) < 70
+    assert Location.objects.count() == Location.history.count() == 1002
+    assert current_site().by_key["k999"].code == "c999"
