@@ -155,6 +155,7 @@ class StaffActionAdmin(LogAdmin):
             "Device": self.device(record),
             "Location": words.object_link(record.location),
             "Why": record.reason,
+            **({"File": _state_in_words(record.arguments)} if record.action == AuditRecord.Action.IMPORT else {}),
             "Before": _state_in_words(record.before),
             "After": _state_in_words(record.after),
         }

@@ -25,7 +25,6 @@ from locations.models import CapUsage, DecisionLog, Gateway, Location, LocationU
 from locations.models.fields import total, zone_named
 from locations.policy.hours import parse_hours, seconds_until_closing
 from locations.policy.rules import fold
-from locations.policy.units import format_size
 from locations.services.finding import tidy
 from locations.services.overview import current_figures
 
@@ -198,7 +197,7 @@ class LocationAdmin(LocationTransfer, SiteAdmin):
 
 def cap_bar(used: float, cap: int) -> str:
     tone = "bad" if used >= cap else "warn" if used >= 0.8 * cap else ""
-    return words.bar(used / cap, f"{words.size(used, cap)} of {format_size(cap)}", tone)
+    return words.bar(used / cap, f"{words.size(used, cap)} of {words.size(cap, cap)}", tone)
 
 
 def _with_figures(locations: list[Any]) -> list[Any]:

@@ -1,6 +1,7 @@
 """Values as staff read them. What is returned as markup has its text escaped."""
 
 from datetime import datetime, tzinfo
+from math import ceil
 from typing import Any
 from urllib.parse import urlencode
 
@@ -71,7 +72,7 @@ def outcome_tone(outcome: str, throttled: bool) -> str:
 
 
 def bar(share: float, label: str, tone: str = "") -> SafeString:
-    percent = round(min(max(share, 0), 1) * 100)
+    percent = ceil(min(max(share, 0), 1) * 100)  # a little must not look like nothing
     return format_html(
         '<span class="mp-meter"><span>{}</span><span class="mp-bar {}"><i style="width:{}%"></i></span></span>',
         *(label, tone, percent),
@@ -92,7 +93,7 @@ def volume_bar(left: int | None, quota: int | None, like: int | None) -> str:
 
 
 def _quota_bar(share: float, label: str, is_empty: bool) -> str:
-    return bar(share, label, "bad" if is_empty else "warn" if share < 0.15 else "")
+    return bar(0, label, "bad") if is_empty else bar(share, label, "warn" if share < 0.15 else "")
 
 
 def link(url: str, text: object, style: str = "mp-link") -> SafeString:

@@ -79,6 +79,10 @@ def test_a_support_call(console, running):
     expect(page.get_by_text(f"Blocked {phone.mac}")).to_be_visible()
     assert "blocked" in phone.login().refusal
 
+    for control in ("support", "Dark"):  # the menu under the user's name, by keyboard
+        page.locator("#nav-sidebar-inner").get_by_role("button", name=control).press("Enter")
+    expect(page.locator("html")).to_have_class("dark")
+
 
 def test_a_new_site(console, running):
     page, phone = console("NOC", viewport={"width": 1400, "height": 900}), Phone(running.server, "none")

@@ -18,7 +18,7 @@ MAC = "02:00:00:00:aa:01"
 MARKUP = "<img src=x onerror=alert(1)>"
 QUERIES = {
     "": 15,
-    f"device/{MAC}/": 17,
+    f"device/{MAC}/": 13,
     "find/?q=aa01": 13,
     "changes/": 12,
     "locations/subscriber/": 7,
@@ -60,7 +60,8 @@ def test_query_counts_are_pinned_and_no_big_table_is_counted(noc, server):
         for page in QUERIES:
             with CaptureQueriesContext(connection) as queries:
                 assert noc.get(f"/admin/{page}").status_code == 200
-            statements = [query["sql"] for query in queries if query["sql"].startswith("SELECT")]
+            # The ORM's. The ledger's own few statements differ between the databases.
+            statements = [query["sql"] for query in queries if ' FROM "' in query["sql"]]
             counts[page] = len(statements)
             assert not [s for s in statements if "COUNT(" in s and any(f'"locations_{t}"' in s for t in BIG_TABLES)]
         assert counts == QUERIES

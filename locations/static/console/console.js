@@ -65,7 +65,8 @@ function refreshLater() {
 
 document.addEventListener("DOMContentLoaded", () => {
   // Unfold's menus are spans and links without an address, which a keyboard cannot reach.
-  for (const control of document.querySelectorAll(":is(#nav-sidebar-inner, #header-inner) [x-on\\:click]")) {
+  const menus = ":is(#nav-sidebar-inner, #header-inner, .related-widget-wrapper) [x-on\\:click]";
+  for (const control of document.querySelectorAll(menus)) {
     if (!control.matches("button, [href]")) {
       Object.assign(control, { tabIndex: 0, role: "button" });
       control.dataset.keyClick = "";
