@@ -12,6 +12,7 @@ from django.template.response import TemplateResponse
 from unfold.admin import ModelAdmin
 from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
 
+from locations.admin.words import moment
 from locations.errors import Refused
 from locations.models import ApiToken
 from locations.models.fields import AmountFormField, check_plain_text
@@ -47,12 +48,24 @@ def _staff(request: HttpRequest) -> User:
 
 @admin.register(ApiToken)
 class ApiTokenAdmin(ModelAdmin):  # type: ignore[misc]
-    list_display = ["name", "user", "prefix", "state", "last_used_at", "expires_at"]
-    fields = readonly_fields = [*list_display, "created_at", "created_by", "revoked_at", "revoked_by"]
+    list_display = ["name", "user", "prefix", "state", "last_used", "expires"]
+    fields = readonly_fields = [*list_display, "created", "revoked"]
     list_select_related = ["user"]
     search_fields = ["name", "prefix", "user__username"]
     ordering = ["-id"]
     actions = ["revoke"]
+
+    def last_used(self, token: ApiToken) -> str:
+        return moment(token.last_used_at) if token.last_used_at else "Never"
+
+    def expires(self, token: ApiToken) -> str:
+        return moment(token.expires_at) if token.expires_at else "Never"
+
+    def created(self, token: ApiToken) -> str:
+        return f"{moment(token.created_at)} by {token.created_by}"
+
+    def revoked(self, token: ApiToken) -> str:
+        return f"{moment(token.revoked_at)} by {token.revoked_by}" if token.revoked_at else "No"
 
     def has_change_permission(self, request: HttpRequest, obj: ApiToken | None = None) -> bool:
         return False

@@ -13,6 +13,7 @@ from locations.api.errors import answers
 from locations.api.inputs import Bytes, Input, Seconds, Text, location_named
 from locations.errors import Refused
 from locations.models import BlockedMac, Subscriber
+from locations.models.audit import MAX_REASON
 from locations.services import actions
 from locations.services.standing import standings
 
@@ -65,12 +66,12 @@ class Audited(Schema):
 
 
 class Why(Input):
-    reason: Text = Field(default="", description="For the audit record.")
+    reason: Text = Field(default="", max_length=MAX_REASON, description="For the audit record.")
 
 
 class Where(Why):
     location: Text | None = Field(
-        default=None, description="A location's code. Left out: every location of the device."
+        default=None, description="A location's code. Left out: every location of the device.", examples=["100000001"]
     )
 
 
@@ -79,7 +80,7 @@ class TopUp(Where):
     volume: Bytes = 0
 
 
-def audited(done: actions.Done) -> dict[str, Any]:
+def _audited(done: actions.Done) -> dict[str, Any]:
     facts = {name: getattr(done.record, name) for name in ("id", "action", "at", "before", "after")}
     return facts | {"disconnects": done.disconnects, "unreachable": done.unreachable, "repeated": done.repeated}
 
@@ -91,7 +92,7 @@ def _act(request: HttpRequest, act: Callable[..., actions.Done], mac: str, body:
     # By user and not by token, so that a retry still counts after its token was replaced.
     request_key = f"api:{token_of(request).user_id}:{key}" if key else ""
     try:
-        return audited(act(mac=mac, actor=actor(request), request_key=request_key, **arguments))
+        return _audited(act(mac=mac, actor=actor(request), request_key=request_key, **arguments))
     except Refused as error:
         there = {"location": arguments["location"]} if arguments.get("location") else {}
         if isinstance(body, Where) and not Subscriber.objects.filter(mac=mac, **there).exists():

@@ -4,7 +4,7 @@ from django.http import HttpRequest
 from ninja import Field, Query, Router, Schema, Status
 
 from locations.api.auth import Token, actor
-from locations.api.devices import Audited, Why, audited
+from locations.api.devices import Why
 from locations.api.editing import Editor
 from locations.api.errors import answers
 from locations.api.inputs import Bytes, Input, Text, location_named
@@ -12,7 +12,7 @@ from locations.api.packages import packages
 from locations.api.paging import Page, Paging, page
 from locations.models import Location
 from locations.policy.rules import fold
-from locations.services import actions
+from locations.services.resets import reset_locations
 
 router = Router(tags=["locations"])
 
@@ -56,6 +56,10 @@ class LocationPage(Page):
     items: list[LocationOutput]
 
 
+class Reset(Schema):
+    subscribers: int | None = Field(description="How many were reset. Null with status 202: a sweep is about to.")
+
+
 class LocationFilter(Paging):
     package: str | None = Field(None, description="A package's name.")
 
@@ -74,11 +78,11 @@ def create_location(request: HttpRequest, body: LocationInput) -> Any:
 
 
 # Before the routes whose code, which may hold slashes, would swallow "/reset".
-@router.post("/{path:code}/reset", auth=Token("reset_location"), response=answers(Audited))
+@router.post("/{path:code}/reset", auth=Token("reset_location"), response=answers(Reset) | {202: Reset})
 def reset_location(request: HttpRequest, code: str, body: Why | None = None) -> Any:
-    """Reset every subscriber there, which applies an edited package now."""
-    reason = body.reason if body else ""
-    return audited(actions.reset_location(location=location_named(code), actor=actor(request), reason=reason))
+    """Reset every subscriber there, which applies an edited package now. A large location is left to a sweep."""
+    count = reset_locations([location_named(code)], actor=actor(request), reason=body.reason if body else "")
+    return Status(202 if count is None else 200, {"subscribers": count})
 
 
 @router.get("/{path:code}", auth=Token("view_location"), response=answers(LocationOutput))

@@ -2,7 +2,8 @@ import pytest
 
 from locations.api.packages import PackageInput, PackageOutput
 from locations.api.places import LocationInput, LocationOutput
-from locations.models import Location, Package
+from locations.models import AuditRecord, Location, Package
+from locations.services import resets
 from locations.services.site_entries import FIELDS
 from tests.support.phone import CODE, KB, TIME, Phone
 
@@ -67,8 +68,15 @@ def test_what_is_in_use_is_not_deleted(api, phone):
 
 def test_a_location_reset_applies_an_edited_package_now(api, phone):
     api.ok("PATCH", FREE, {"time": "5h"})
-    assert api.ok("POST", f"/locations/{CODE}/reset")["after"]["subscribers"] == 1
+    assert api.ok("POST", f"/locations/{CODE}/reset") == {"subscribers": 1}
     assert phone.connect().grant == (5 * 3600, KB)
+
+
+def test_a_large_locations_reset_is_left_to_the_sweep(api, phone, monkeypatch):
+    monkeypatch.setattr(resets, "AT_ONCE_SUBSCRIBERS", 0)
+    assert api("POST", f"/locations/{CODE}/reset").status_code == 202
+    assert resets.run_pending() == 1
+    assert AuditRecord.objects.get().actor == "noc (API token Billing)"
 
 
 @pytest.mark.parametrize(
