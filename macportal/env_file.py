@@ -27,7 +27,10 @@ def load_env_file(named: str) -> None:
     except ValueError as error:
         raise ImproperlyConfigured(f"{path}: {error}") from None
     for name, value in variables.items():
-        os.environ.setdefault(name, value)
+        try:
+            os.environ.setdefault(name, value)
+        except UnicodeEncodeError:
+            raise ImproperlyConfigured(f"{path}: this locale cannot hold {name}: set LC_ALL=C.UTF-8") from None
 
 
 def parse(raw: bytes) -> dict[str, str]:

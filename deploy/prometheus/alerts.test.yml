@@ -4,6 +4,7 @@ rule_files: [alerts.yml]
 
 tests:
   - name: a healthy site raises nothing
+    interval: 1m
     input_series:
       - {series: 'up{job="macportal", instance="a"}', values: 1x30}
       - {series: 'up{job="macportal", instance="b"}', values: 0x30}
@@ -23,6 +24,7 @@ tests:
       - {expr: ALERTS, eval_time: 30m, exp_samples: []}
 
   - name: each fault raises its alert
+    interval: 1m
     input_series:
       - {series: 'up{job="macportal"}', values: 0x30}
       - {series: macportal_database_up, values: 0x30}

@@ -43,6 +43,7 @@ class Postgres(_Engine):
     def snapshot(self) -> Iterator[None]:
         with transaction.atomic(self.connection.alias):
             self._value("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            self.limit_waiting()
             yield
 
     def last_id(self, table: str, column: str) -> int | None:

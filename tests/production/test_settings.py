@@ -96,6 +96,12 @@ def test_the_environment_wins_over_the_file(read_settings):
     assert (found["HTTP_PORT"], found["TIME_ZONE"]) == (82, "Asia/Tokyo")
 
 
+def test_a_value_that_the_locale_cannot_hold_gives_one_line(tmp_path):
+    (tmp_path / ".env").write_bytes("SECRET=p\u00e4ssword".encode())
+    done = Installation(tmp_path).attempt("migrate", LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")
+    assert done.stderr == "Bad setting: .env: this locale cannot hold SECRET: set LC_ALL=C.UTF-8\n"
+
+
 def test_a_named_file_must_exist(read_settings):
     with pytest.raises(ImproperlyConfigured, match="cannot read site_env"):
         read_settings(MACPORTAL_ENV_FILE="site_env")

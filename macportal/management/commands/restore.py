@@ -18,7 +18,7 @@ class Command(ServiceCommand):
 
     def handle(self, file: str, replace: bool, **options: Any) -> None:
         try:
-            with open(sys.stdin.fileno() if file == "-" else file, "rb") as source:
+            with open(sys.stdin.fileno() if file == "-" else file, "rb") as source:  # noqa: PTH123
                 progress = Progress(archive.read(source))
                 load(progress.copy, replace=replace)
         except OSError as error:
