@@ -14,6 +14,7 @@ NULLS = frozenset(("", "NULL", "null", "Null", "\\N", "(NULL)", "(null)", "[NULL
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@\uff1d\uff0b\uff0d\uff20]")
 _EXPONENT = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE][0-9]+")
+_ALL_DIGITS_SHOWN = re.compile(r"([1-9])[.,]([0-9]+)[eE]\+?([0-9]{1,2})")
 _WITH_POINT = re.compile(r"([0-9]+)[.,]0{1,2}")
 # Four groups with points would be an IP address.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(([,\s][0-9]{3})+|(\.[0-9]{3}){2})")
@@ -39,16 +40,19 @@ def unguard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell
 
 
-def text(cell: str) -> str:
-    if cell.isprintable() and (exact := unguard(cell)) != cell:
+def prose(cell: str) -> str:
+    """Free text. Unlike a name, it may hold emoji with their invisible joiners."""
+    if (exact := unguard(cell)) != cell:
         return exact
     if _ERROR.fullmatch(cell):
         raise ValueError(f"{quoted(cell)} is a spreadsheet's error, not a value")
-    if not cell.isprintable():
-        cell = cell.replace("\xa0", " ")
-        if not cell.isprintable():
-            raise ValueError(f"{quoted(cell)} holds a line break or another invisible character: remove it")
     return unicodedata.normalize("NFC", cell)
+
+
+def text(cell: str) -> str:
+    if not (name := prose(cell).replace("\xa0", " ")).isprintable():
+        raise ValueError(f"{quoted(cell)} holds a line break or another invisible character: remove it")
+    return name
 
 
 def code(cell: str) -> str:
@@ -61,6 +65,16 @@ def code(cell: str) -> str:
     if whole or _GROUPED.fullmatch(cell):
         raise ValueError(f"{quoted(cell)} looks formatted as a number: write the bare digits, or '{cell} to keep it so")
     return text(cell)
+
+
+def plain_digits(cell: str) -> str:
+    """A number without its formatting, if every digit of it is still there. Any other cell stays as it is."""
+    plain = unicodedata.normalize("NFKC", cell)
+    if _GROUPED.fullmatch(plain):
+        return re.sub(r"\D", "", plain)
+    if (whole := _ALL_DIGITS_SHOWN.fullmatch(plain)) and len(whole[2]) == int(whole[3]):
+        return whole[1] + whole[2]
+    return plain if plain.isdigit() else cell
 
 
 def mac(cell: str) -> str:
@@ -91,10 +105,10 @@ def write_keys(keys: list[str]) -> str:
 
 
 def keys(cell: str) -> list[str]:
-    if not cell.startswith("["):
+    if not unguard(cell).startswith("["):
         return [key.strip() for key in code(cell).split("|") if key.strip()]
     try:
-        found = json.loads(cell)
+        found = json.loads(unguard(cell))
     except (ValueError, RecursionError):
         found = None
     if not isinstance(found, list) or not all(isinstance(key, str) for key in found):

@@ -60,8 +60,9 @@ class SubscriberRows:
                 yield SubscriberRow(mac, place.id if place else 0, line, given, block)
 
     def _place(self, cell: str) -> Place:
-        if place := self.site.by_key.get(fold(cell)) or self.site.by_key.get(fold(cells.code(cell))):
-            return place
+        for spelling in (str, cells.plain_digits, cells.code):
+            if place := self.site.by_key.get(fold(spelling(cell))):
+                return place
         padded = (cell.zfill(width) for width in range(len(cell) + 1, 20))
         if cell.isdigit() and (code := next(filter(self.site.by_key.__contains__, padded), None)):
             raise ValueError(
@@ -124,8 +125,7 @@ class SubscriberRows:
 
 
 def _text_within(limit: int, cell: str) -> str:
-    # Free text: unlike a name, it may hold emoji and their invisible joiners.
-    text = cells.unguard(cell)
+    text = cells.prose(cell)
     if len(text) > limit or "\0" in text:
         raise ValueError(f"takes at most {limit} characters, and no NUL")
     return text

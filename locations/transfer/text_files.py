@@ -47,7 +47,7 @@ class TextFile:
         return ""
 
     def _detected(self, report: Report) -> str:
-        utf8_line = other_line = 0
+        has_utf8, other_line = False, 0
         example = ""
         for number, line in enumerate(self._raw_lines("utf-8"), 1):
             if line.isascii():
@@ -56,11 +56,9 @@ class TextFile:
                 raise Refused(f"line {number} is neither UTF-8 nor Western European text: {_SETTLE}")
             if not other_line and _UNDECODED.search(line):
                 other_line, example = number, next(filter(_UNDECODED.search, re.split("[,;\t\r\n]", line)))
-            utf8_line = utf8_line or (number if _DECODED_NON_ASCII.search(line) else 0)
-        if utf8_line and other_line:
-            raise Refused(
-                f"line {other_line} has bytes that are not UTF-8, though line {utf8_line} has UTF-8: {_SETTLE}"
-            )
+            has_utf8 = has_utf8 or bool(_DECODED_NON_ASCII.search(line))
+        if has_utf8 and other_line:
+            raise Refused(f"line {other_line} has bytes that are not UTF-8, in a file that is partly UTF-8: {_SETTLE}")
         if not other_line:
             return "utf-8"
         example = example.encode(errors="surrogateescape").decode("cp1252")

@@ -97,6 +97,12 @@ def test_a_bad_or_ambiguous_cell_is_named_with_its_cause(places, refusal, column
     assert cause in problem
 
 
+@pytest.mark.parametrize("spelling", ["410,000,001", "410 000 001", "4.10000001E+08", "410000001.0", "\uff1410000001"])
+def test_a_formatted_code_that_kept_every_digit_finds_its_location(places, load, spelling):
+    load("subscribers", user(LocId=spelling))
+    assert stored("location__code") == "410000001"
+
+
 @given(st.text("'=+-@ \tNUL\\0123.,Ee#/A\u0301", min_size=1) | st.sampled_from(["NULL", "'NULL", "1.0", "2E+10"]))
 def test_a_guarded_text_is_no_formula_or_null_and_reads_back(text):
     guarded = cells.guard(text)
