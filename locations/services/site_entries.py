@@ -37,6 +37,7 @@ FIELDS = {
 }
 _ALWAYS_WRITTEN = ("reset_every", "dialect")
 _MAX_PROBLEMS_SHOWN = 50
+_BATCH = 500
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class _Loader:
             "location": {fold(location.code): location for location in Location.objects.select_related("package")},
             "gateway": {gateway.name: gateway for gateway in Gateway.objects.select_related("default_location")},
         }
+        self.timings = {location.pk: _timing(location) for location in self.stored["location"].values()}
         self.failed: set[tuple[str, str]] = set()
         self.key_owners: dict[str, str] = {}
         self.address_owners: dict[str, str] = {}
@@ -171,15 +173,23 @@ class _Loader:
     def _save_locations(self, locations: list[Location]) -> None:
         """Together, since there may be thousands and their keys may trade places."""
         old = [location for location in locations if location.pk]
-        new = [location for location in locations if not location.pk]
+        for start in range(0, len(old), _BATCH):
+            LocationKey.objects.filter(location__in=old[start : start + _BATCH]).delete()
+        plain, new = [], [location for location in locations if not location.pk]
         for location in old:
-            location.lookup_keys.all().delete()
-        for location in old:
-            location.save()
+            if _timing(location) == self.timings[location.pk]:
+                plain.append(location)
+            else:
+                location.save()
+        if plain:
+            Location.objects.bulk_create(
+                plain, _BATCH, update_conflicts=True, unique_fields=["id"], update_fields=FIELDS["location"]
+            )
+            Location.history.bulk_history_create(plain, _BATCH, update=True, default_change_reason=self.why)
         if new:
-            bulk_create_with_history(new, Location, batch_size=500, default_change_reason=self.why)
-            keys = (LocationKey(location=location, folded=key) for location in new for key in location.folded_keys())
-            LocationKey.objects.bulk_create(keys, batch_size=500)
+            bulk_create_with_history(new, Location, batch_size=_BATCH, default_change_reason=self.why)
+        keys = (LocationKey(location=at, folded=key) for at in plain + new for key in at.folded_keys())
+        LocationKey.objects.bulk_create(keys, _BATCH)
 
     def _prepare(self, kind: str, name: str, entry: Entry) -> SiteObject | None:
         """Return the entry as a valid, unsaved object, or None if it is stored like that already."""
@@ -256,6 +266,11 @@ class _Loader:
         elif (kind, identity) not in self.failed:
             close = get_close_matches(identity, self.stored[kind], n=1)
             raise ValueError(f"unknown {kind} {name!r}" + (f": did you mean {close[0]!r}?" if close else ""))
+
+
+def _timing(location: Location) -> tuple[object, ...]:
+    """What cycles and caps go by. Only `Location.save` carries them over an edit of these."""
+    return location.time_zone, location.package.reset_every, location.volume_cap, location.cap_reset
 
 
 def _problems(kind: str, number: int, name: str, error: ValidationError) -> Iterator[Problem]:

@@ -6,8 +6,10 @@ import tomllib
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
 
 from locations.models import Gateway, Location, LocationKey, Package, SiteVersion
+from locations.policy import balances
 from locations.services.site_entries import FIELDS
 from locations.services.snapshot import current_site
 from tests.site.sample import FULL, PASSWORD, SECRET, dumpsite, edited
@@ -109,12 +111,29 @@ def test_gateways_may_trade_addresses(loadsite):
     assert set(Gateway.history.values_list("address", flat=True)) == {"192.0.2.0/24", "2001:db8::1"}
 
 
-def test_new_and_unchanged_locations_cost_no_query_each(loadsite):
+def test_many_locations_cost_no_query_each_to_create_keep_or_rename(loadsite):
     loadsite(FULL)
-    text = "".join(f'[[location]]\ncode = "c{n}"\nkeys = ["k{n}"]\npackage = "Free 300"\n' for n in range(1000))
-    for _ in range(2):
+    for key in ("k", "k", "other"):
+        text = "".join(f'[[location]]\ncode = "c{n}"\nkeys = ["{key}{n}"]\npackage = "Free 300"\n' for n in range(600))
         with CaptureQueriesContext(connection) as queries:
             loadsite(text)
         assert len(queries) < 70
-    assert Location.objects.count() == Location.history.count() == 1002
-    assert current_site().by_key["k999"].code == "c999"
+    location = Location.objects.get(code="c599")
+    assert set(location.lookup_keys.values_list("folded", flat=True)) == {"c599", "other599"}
+    assert list(location.history.values_list("history_type", "keys")) == [("~", ["other599"]), ("+", ["k599"])]
+    assert current_site().by_key["other599"].code == "c599"
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [('"midnight"', '"first-of-month"'), ('package = "Day pass"', 'package = "Free 300"')],
+    ids=["rule", "package"],
+)
+def test_a_longer_reset_rule_does_not_revive_a_cycle_that_was_over(loadsite, time_machine, edit):
+    time_machine.move_to("2026-01-05T23:00Z", tick=False)
+    loadsite(FULL)
+    balance = balances.first_balance("02:00:00:00:00:01", current_site().by_key["100"], timezone.now())
+    time_machine.shift(2 * 3600)
+    for name in ("first", "second"):
+        loadsite(edited(*edit, 'code = "100"', f'code = "100"\nname = "{name}"'))
+        assert balances.running_until(balance, current_site().by_key["100"], timezone.now()) is None
