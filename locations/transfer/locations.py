@@ -1,27 +1,22 @@
 """Importing locations and their packages, over what is stored."""
 
 from collections import Counter
-from datetime import datetime, timedelta
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from django.db import transaction
-from django.utils import timezone
 
-from locations.models import CapUsage, Location, Package, SiteVersion
-from locations.models.fields import zone_named
-from locations.policy import cycles
+from locations.models import Location, Package, SiteVersion
 from locations.policy.rules import fold
 from locations.services.site_entries import FIELDS, Change, InvalidSite, apply_entries, as_entry
+from locations.transfer.caps import carry_caps_over
 from locations.transfer.cells import UNLIMITED
 from locations.transfer.location_rows import LocationRow, LocationRows
 from locations.transfer.reader import Reader
 from locations.transfer.report import Job, Report, quoted
 
-# Workers count in the shards from 0 up.
-IMPORTED_SHARD = -1
 _PREVIEW = ("Line", "Change", "What", "Details")
 _TERMS = FIELDS["package"][1:]
 
@@ -38,7 +33,7 @@ def import_locations(path: Path, job: Job) -> Report:
         plan = _Plan(rows, source.reader)
         changes = plan.apply()
         report.refuse_if_bad()
-        changes += _carry_caps_over(rows, changes, legacy=source.reader.legacy)
+        changes += carry_caps_over(rows, changes, legacy=source.reader.legacy)
         plan.describe(changes)
         report.record("locations")
         transaction.set_rollback(job.dry_run)
@@ -147,37 +142,3 @@ def _shown(line: int, change: Change) -> tuple[str, ...]:
         if not (change.created and name == FIELDS[change.kind][0])
     ]
     return str(line), "create" if change.created else "update", f"{change.kind} {change.name}", "; ".join(details)
-
-
-def _carry_caps_over(rows: list[LocationRow], changes: list[Change], *, legacy: bool) -> list[Change]:
-    """Count what each location has used toward its cap's current period."""
-    now, carried = timezone.now(), []
-    created = {change.name for change in changes if change.created and change.kind == "location"}
-    capped = {location.code: location for location in Location.objects.exclude(volume_cap=None)}
-    for row in rows:
-        code, used, until = row.values["code"], row.values.get("cap_used"), row.values["cap_period_end"]
-        if code not in capped or used is None or (until and until <= now):
-            continue
-        end = _period_end(capped[code], until if code in created else None, now)
-        shards = dict(CapUsage.objects.filter(location=capped[code], period_end=end).values_list("shard", "volume"))
-        before = shards.pop(IMPORTED_SHARD, 0)
-        # The old server's figure adds to what is counted here. Our own export's already holds that.
-        after = used if legacy else max(before, used - sum(shards.values()))
-        if after != before:
-            CapUsage.objects.update_or_create(
-                location=capped[code], period_end=end, shard=IMPORTED_SHARD, defaults={"volume": after}
-            )
-            carried.append(Change("location", code, False, {"cap_used": (before, after)}))
-        if after < before:
-            # An ended period makes the cap sweep look for visits that are due full speed.
-            CapUsage.objects.get_or_create(location=capped[code], period_end=now, shard=0)
-    return carried
-
-
-def _period_end(location: Location, exported_end: datetime | None, now: datetime) -> datetime:
-    rule = cycles.parse_reset(location.cap_reset)
-    if exported_end and isinstance(rule, timedelta):
-        # Such periods repeat from the location's creation, so a new one is dated back to stay in step.
-        location.created_at = exported_end - rule
-        Location.objects.filter(pk=location.pk).update(created_at=location.created_at)
-    return cycles.cap_period(rule, zone_named(location.time_zone), location.created_at, now)[1]
