@@ -7,7 +7,7 @@ import pytest
 from locations.models import Gateway, Subscriber
 from tests.support import wire as w
 from tests.support.phone import CODE, KB, TIME
-from tests.support.tools import eventually, need
+from tests.support.tools import need
 
 DEVICE = f'User-Name = "02AA.0000.0001@wifi", ADSL-Agent-Remote-Id = "{CODE}", '
 SERVICE = DEVICE + 'Acct-Session-Id = "s", Huawei-Service-Info = "Nwifi", '
@@ -47,10 +47,12 @@ def test_a_visit_is_granted_charged_rejected_and_throttled(radclient):
     assert "Accounting-Response" in radclient("status", "Message-Authenticator = 0x00", radclient.server.acct_port)
 
 
-def test_pap_and_chap(radclient):
+def test_pap_and_chap(radclient, running):
     password = "longer than one block of sixteen"
     Gateway.objects.update(password=password)
-    eventually(lambda: "Access-Reject" in radclient("auth", DEVICE + 'User-Password = "wrong"'))
+    running.stop()  # its processes would each see the edit in their own time
+    running.start()
+    assert "Access-Reject" in radclient("auth", DEVICE + 'User-Password = "wrong"')
     assert "Access-Reject" in radclient("auth", DEVICE + 'CHAP-Password = "wrong"')
     for attribute in ("User-Password", "CHAP-Password", "CHAP-Challenge = 0x0102030405060708, CHAP-Password"):
         assert "Access-Accept" in radclient("auth", DEVICE + f'{attribute} = "{password}"')
