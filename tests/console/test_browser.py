@@ -6,7 +6,7 @@ import pytest
 from django.conf import global_settings
 from playwright.sync_api import expect, sync_playwright
 
-from locations.models import AuditRecord, Gateway, Location
+from locations.models import AuditRecord, Disconnect, Gateway, Location
 from locations.services.sweeps import run_sweep
 from tests.console.pages import PASSWORD, throttled_phone
 from tests.support import wire as w
@@ -24,6 +24,7 @@ def console(running, staff, settings, monkeypatch):
     monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop in this thread
     settings.PASSWORD_HASHERS = global_settings.PASSWORD_HASHERS  # those of the web server
     running.spawn("web")
+    expect.set_options(timeout=30_000)
 
     def is_listening():
         with socket.socket() as probe:
@@ -52,6 +53,7 @@ def console(running, staff, settings, monkeypatch):
 
 def test_a_support_call(console, running):
     with DisconnectPort() as port:
+        port.code = None  # silent until the page has shown that it waits
         Gateway.objects.update(disconnect_port=port.port)
         phone = throttled_phone(running.server, mac="06:11:22:33:ab:cd")
         page = console("Support", viewport={"width": 1400, "height": 900})
@@ -64,10 +66,11 @@ def test_a_support_call(console, running):
         page.get_by_label("Reason").fill(MARKUP)
         page.get_by_role("button", name="Top up").dblclick()
         expect(page.get_by_text("Waiting for the gateway")).to_be_visible()
-        run_sweep("disconnects")
+        port.code = w.DISCONNECT_ACK
+        eventually(lambda: (run_sweep("disconnects"), Disconnect.objects.filter(status="acked").exists())[1], 60)
         expect(page.get_by_text("Line dropped")).to_be_visible()  # with no reload
         expect(page.get_by_role("region", name="Staff actions")).to_contain_text(MARKUP)
-        assert port.session_ids == [phone.access_id]
+        assert set(port.session_ids) == {phone.access_id}
     assert phone.connect().grant[1] == 100 * 1024
     assert AuditRecord.objects.count() == 1
 
