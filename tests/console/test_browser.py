@@ -4,6 +4,7 @@ import socket
 
 import pytest
 from django.conf import global_settings
+from django.db import connections
 from playwright.sync_api import expect, sync_playwright
 
 from locations.models import AuditRecord, Disconnect, Gateway, Location
@@ -48,6 +49,7 @@ def console(running, staff, settings, monkeypatch):
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
         yield log_in
         browser.close()
+        connections.close_all()  # under an event loop, Django opens a connection of its own
     assert trouble == []
 
 
