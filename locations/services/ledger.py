@@ -78,10 +78,12 @@ class Ledger:
     def _is_unusual(self, request: Request) -> bool:
         if request.is_access_request and not request.has_usage and not request.access_id:
             return False
-        for s in self._sessions[request.mac].values():
-            if (s.session_id, s.mac, s.gateway_id, s.nas) == request.key and s.is_open(self.now):
-                return bool(request.access_id) and not s.is_access and s.parent_id is None
-        return True
+        open_ids = {
+            s.session_id
+            for s in self._sessions[request.mac].values()
+            if s.gateway_id == request.client.id and s.nas == request.nas and s.is_open(self.now)
+        }
+        return request.session_id not in open_ids or (bool(request.access_id) and request.access_id not in open_ids)
 
     def _add_sessions(self, query: QuerySet[Session]) -> None:
         for values in query.values_list(*SessionState.__struct_fields__):

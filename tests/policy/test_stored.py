@@ -108,6 +108,19 @@ def test_a_batch_is_the_same_as_its_requests_one_by_one(batches):
     assert outcome(batches, answer_batch) == outcome(batches, one_by_one)
 
 
+def test_a_service_never_joins_a_session_from_before_a_restart(db):
+    load_site(SITE)
+    site = current_site()
+    bng = next(client for client in site.clients.values() if client.name == "bng")
+    restart = Request(Kind.RESTART, bng, bng.address, "", nas="nas")
+    login = replace(restart, kind=Kind.LOGIN, mac="02:00:00:00:00:01", session_id="A", sightings=seen("station"))
+    quota = replace(login, kind=Kind.QUOTA, session_id="S", from_service=True)
+    start = replace(quota, kind=Kind.START, access_id="A")
+    one_by_one([login, restart, replace(login, session_id="B"), quota, start], site)
+    service = Session.objects.get(session_id="S")
+    assert (service.closed_at, service.parent_id) == (None, None)
+
+
 def test_no_answer_depends_on_whether_the_sweeps_have_run(batches):
     (plain, plain_state), (swept, swept_state) = outcome(batches, answer_batch), outcome(batches, after_sweeping)
     assert swept == plain
