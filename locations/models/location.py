@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from datetime import datetime
 from difflib import get_close_matches
 from functools import cache, lru_cache
 from typing import Any
@@ -11,7 +12,7 @@ from simple_history.models import HistoricalRecords
 
 from locations.models.fields import BytesField, check_plain_text, total, zone_named
 from locations.models.package import Package
-from locations.models.usage import CapUsage, LocationUsage
+from locations.models.usage import IMPORTED_SHARD, CapUsage, LocationUsage
 from locations.models.versioned import SiteModel
 from locations.policy import balances, cycles
 from locations.policy.hours import MAX_HOURS_TEXT, parse_hours
@@ -89,7 +90,7 @@ class Location(SiteModel):
     expired_through = models.DateTimeField(null=True, blank=True, editable=False)
     history = HistoricalRecords(excluded_fields=["created_at", "expired_through"])
 
-    _cap_changed = _cap_period_changed = False
+    _cap_changed = _cap_period_changed = _imported_use_counts = False
     # Set by a caller that checks many locations at once: the code that owns each folded key.
     key_owners: dict[str, str] | None = None
 
@@ -140,6 +141,10 @@ class Location(SiteModel):
             # A longer rule must not revive a cycle that is over: the sweep may have refilled it already.
             self.expired_through = balances.expired_through(stored.place(), timezone.now())
         self._cap_period_changed = moved or stored.volume_cap is None or stored.cap_reset != self.cap_reset
+        if self._cap_period_changed:
+            # An import does not say when its use was, so it stays only if the new period holds all of the old one.
+            same_rule = stored.cap_reset == self.cap_reset
+            self._imported_use_counts = same_rule or self._cap_period()[0] <= stored._cap_period()[0]
         edited = self._cap_period_changed or stored.volume_cap != self.volume_cap
         self._cap_changed = edited and stored.volume_cap is not None
 
@@ -154,13 +159,20 @@ class Location(SiteModel):
         if self._cap_changed:
             CapUsage.objects.get_or_create(location=self, period_end=timezone.now(), shard=0)
 
+    def _cap_period(self) -> tuple[datetime, datetime]:
+        rule = cycles.parse_reset(self.cap_reset)
+        return cycles.cap_period(rule, zone_named(self.time_zone), self.created_at, timezone.now())
+
     def _recount_cap(self) -> None:
         """Only capped locations keep a running total, so a new cap starts from the hourly usage."""
-        rule, zone = cycles.parse_reset(self.cap_reset), zone_named(self.time_zone)
-        start, end = cycles.cap_period(rule, zone, self.created_at, timezone.now())
-        since = cycles.local_hour(zone, start) if start == self.created_at else start
+        start, end = self._cap_period()
+        since = cycles.local_hour(zone_named(self.time_zone), start) if start == self.created_at else start
         used = LocationUsage.objects.filter(location=self, hour__gte=since).aggregate(used=total("volume"))["used"]
-        CapUsage.objects.filter(location=self, period_end__gt=timezone.now()).delete()
+        running = CapUsage.objects.filter(location=self, period_end__gt=timezone.now())
+        imported = running.filter(shard=IMPORTED_SHARD).first() if self._imported_use_counts else None
+        running.delete()
+        if imported:
+            CapUsage.objects.create(location=self, period_end=end, shard=IMPORTED_SHARD, volume=imported.volume)
         CapUsage.objects.create(location=self, period_end=end, volume=min(int(used), MAX_COUNTER))
 
     def place(self, terms: Terms | None = None) -> Place:

@@ -2,6 +2,9 @@
 
 from django.db import models
 
+# Workers count in the shards from 0 up. This one holds the use of a cap that an import brought.
+IMPORTED_SHARD = -1
+
 
 class LocationUsage(models.Model):
     location = models.ForeignKey("Location", on_delete=models.CASCADE, related_name="usage", db_index=False)

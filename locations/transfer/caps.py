@@ -7,12 +7,10 @@ from django.utils import timezone
 
 from locations.models import CapUsage, Location
 from locations.models.fields import zone_named
+from locations.models.usage import IMPORTED_SHARD
 from locations.policy import cycles
 from locations.services.site_entries import Change
 from locations.transfer.location_rows import LocationRow
-
-# Workers count in the shards from 0 up.
-IMPORTED_SHARD = -1
 
 
 def carry_caps_over(rows: list[LocationRow], changes: list[Change], *, legacy: bool) -> list[Change]:

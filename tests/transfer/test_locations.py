@@ -62,6 +62,18 @@ def test_what_was_used_counts_once_toward_the_cap(server, load):
     assert cap_used() == MIB
 
 
+@pytest.mark.parametrize(
+    ("field", "value", "kept"),
+    [("time_zone", "America/Lima", 9 * MIB), ("volume_cap", MIB, 9 * MIB), ("cap_reset", "midnight", 0)],
+)
+def test_imported_use_of_the_cap_survives_an_edit_unless_the_period_starts_later(load, field, value, kept):
+    load("locations", place(LocVolumeQuota=str(10 * MIB), LocVolumeQuotaCDR=str(9 * MIB)))
+    location = Location.objects.get()
+    setattr(location, field, value)
+    location.save()
+    assert cap_used() == kept
+
+
 def test_a_null_quota_is_unlimited_and_is_noted(load):
     assert "VolumeQuota is empty, and is imported as unlimited (line 2)" in load("locations", place(VolumeQuota="NULL"))
     assert Package.objects.get().volume is None
