@@ -1,6 +1,7 @@
 """The Celery app. Messages only say "run this sweep now", so losing the broker loses nothing."""
 
 import os
+from datetime import UTC, datetime
 from typing import Any
 
 import django
@@ -28,7 +29,13 @@ app.conf.update(
     worker_cancel_long_running_tasks_on_connection_loss=False,
     beat_scheduler="celery.beat:Scheduler",  # in memory: nothing to store, and nothing to be corrupted
     beat_schedule={
-        name: {"task": "sweep", "args": [name], "schedule": sweep.every, "options": {"expires": max(sweep.every, 5)}}
+        name: {
+            "task": "sweep",
+            "args": [name],
+            "schedule": sweep.every,
+            "options": {"expires": max(sweep.every, 5)},
+            "last_run_at": datetime(2000, 1, 1, tzinfo=UTC),  # due at once, or frequent restarts would starve it
+        }
         for name, sweep in SWEEPS.items()
     },
 )

@@ -29,7 +29,8 @@ def is_gone(pid):
 
 def test_a_dead_part_is_restarted_and_ctrl_c_stops_them_all(installation):
     serve = installation.set_up(SITE).start("serve")
-    eventually(lambda: installation.rows("SELECT 1 FROM locations_sweeprun"), 90)
+    # The rarest sweep too runs at the start, not after its first ten minutes.
+    eventually(lambda: installation.rows("SELECT 1 FROM locations_sweeprun WHERE name = 'retention'"), 90)
     first_parts = children(serve.pid)
     assert len(first_parts) == 5
     for pid in first_parts:
