@@ -42,7 +42,8 @@ def rows(subscribers: int, locations: int) -> list[tuple[str, int, dict[str, str
         # One for each subscriber. The newest fifth are open.
         ("session", subscribers, owner | dict.fromkeys(_METERS.split(), "0") | {
             "session_id": "'line-' || n", "gateway_id": gateway, "nas": "'BNG'", "is_access": "true", "ip": _IP,
-            "source": "'192.0.2.1'", "opened_at": "now()", "seen_at": "now()", "stale_at": "now() + interval '1d'",
+            "source": "'192.0.2.1'", "seen_at": "now()", "stale_at": "now() + interval '1d'",
+            "opened_at": f"now() - (1 - n::float / {subscribers}) * interval '7d'",
             "closed_at": f"CASE WHEN n < {subscribers} * 0.8 THEN now() END", "close_cause": "''", "access_id": "''",
             "throttled": "n % 7 = 0", "counted_time": "600", "counted_volume": "5e7",
         }),
@@ -176,9 +177,6 @@ PAGES = {
     "Locations": ("locations/location/", _FULL),
     "Packages": ("locations/package/", "300 MB"),
     "Gateways": ("locations/gateway/", "bng-9"),
-}
-# No index serves these, as each would slow the worker. They are shown, and not held to the limit.
-SCANS = {
     "Rejects for a reason that never occurs": ("locations/decisionlog/?reason=blocked", "Nothing matches"),
     "Sessions of a day that has none": ("locations/session/?to=2001-01-01", "Nothing matches"),
 }
@@ -187,13 +185,13 @@ SCANS = {
 def compare(small: Console, large: Console, rounds: int) -> float:
     """Print each page's medians, and return the highest ratio."""
     ratios = {}
-    for name, page in (PAGES | SCANS).items():
+    for name, page in PAGES.items():
         # In turns, so that a busy moment slows both. The first rounds warm the caches.
         times = [(small.milliseconds(*page), large.milliseconds(*page)) for _ in range(rounds + 2)][2:]
         few, many = map(statistics.median, zip(*times, strict=True))
         ratios[name] = many / few
-        print(f"{name:40} {few:7.0f} ms {many:7.0f} ms {many / few:6.1f}x{' (scan)' * (name in SCANS)}", flush=True)
-    return max(ratios[name] for name in PAGES)
+        print(f"{name:40} {few:7.0f} ms {many:7.0f} ms {many / few:6.1f}x", flush=True)
+    return max(ratios.values())
 
 
 def main() -> None:

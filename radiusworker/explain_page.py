@@ -71,7 +71,7 @@ class QuestionForm(forms.Form):
             raise Refused(f"{'Several devices match' if macs else 'No device matches'} that. Give the whole MAC.")
         if (place := self.site.places.get(given["location"].pk)) is None:
             raise Refused("The location's settings cannot be read: open it and save it again.")
-        visits = Session.objects.filter(mac=macs[0], location=place.id).order_by("-pk")
+        visits = Session.objects.filter(mac=macs[0], location=place.id).order_by("-opened_at")
         last_used = clients.get(visits.values_list("gateway", flat=True).first() or 0)
         client = self._client(chosen or last_used or next(iter(clients.values()), None))
         return explain_login(client, macs[0], place, given["at"])

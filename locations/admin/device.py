@@ -80,7 +80,7 @@ def device(request: HttpRequest, mac: str) -> HttpResponse:
     places, block = standings(mac), BlockedMac.objects.filter(own).first()
     decisions = list(DecisionLog.objects.filter(own).select_related("location", "gateway").order_by("-pk")[:_DECISIONS])
     visits = list(
-        Session.objects.filter(own, parent=None).select_related("location", "gateway").order_by("-pk")[:_ROWS]
+        Session.objects.filter(own, parent=None).select_related("location", "gateway").order_by("-opened_at")[:_ROWS]
     )
     drops = list(Disconnect.objects.filter(own).select_related("gateway").order_by("-pk")[:3])
     records = list(AuditRecord.objects.filter(own).select_related("location").order_by("-pk")[:_ROWS])

@@ -28,6 +28,7 @@ def is_open(session: Session) -> bool:
 class SessionAdmin(SessionExport, DevicePermissions, RecordAdmin):
     list_display = ("opened", "device", "where", "state", "used", "identity")
     list_select_related = ("location", "gateway")
+    ordering = ("-opened_at", "-pk")
     list_filter = (
         filters.BY_LOCATION,
         filters.by_related("gateway", Gateway),

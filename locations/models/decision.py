@@ -41,6 +41,7 @@ class DecisionLog(models.Model):
             models.Index(name="decision_by_mac", fields=["mac", "id"]),
             models.Index(name="decision_by_location", fields=["location", "id"]),
             models.Index(name="decision_problems", fields=["id"], condition=Q(outcome__in=PROBLEM_OUTCOMES)),
+            models.Index(name="decision_by_reason", fields=["reason", "id"], condition=Q(outcome__in=PROBLEM_OUTCOMES)),
         ]
 
     def __str__(self) -> str:

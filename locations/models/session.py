@@ -68,7 +68,9 @@ class Session(models.Model):
 
     class Meta:
         indexes = [
-            models.Index(name="session_by_mac", fields=["mac", "id"]),
+            # Workers reserve ids in blocks, so only `opened_at` tells which is newest.
+            models.Index(name="session_by_time", fields=["opened_at", "id"]),
+            models.Index(name="session_by_mac", fields=["mac", "opened_at"]),
             models.Index(name="session_open", fields=["mac"], condition=Q(closed_at=None)),
             models.Index(name="session_closed", fields=["closed_at"], condition=Q(closed_at__isnull=False)),
             models.Index(name="session_by_ip", fields=["ip"], condition=~Q(ip="")),

@@ -119,3 +119,15 @@ def test_filters_narrow_a_list(noc, server):
 )
 def test_an_odd_address_is_no_server_error(noc, site, query):
     assert noc.get(f"/admin/locations/session/?{query}", follow=True).status_code == 200
+
+
+def test_sessions_are_newest_first_whatever_their_ids(server, admin_client):
+    for name in ("morning-visit", "evening-visit"):
+        phone = Phone(server, mac=MAC)
+        phone.access_id = name
+        phone.login()
+    # As if a worker with a lower block of ids had opened it.
+    Session.objects.filter(session_id="evening-visit").update(id=-1)
+    for path in ("locations/session/", f"device/{MAC}/"):
+        page = text(admin_client.get(f"/admin/{path}"))
+        assert page.index("evening-visit") < page.index("morning-visit")
