@@ -53,7 +53,9 @@ class Installation:
         self.stop()
 
     def _command(self, arguments):
-        return [sys.executable, str(ROOT / "manage.py"), *map(str, arguments)]
+        installed = os.environ.get("TEST_INSTALLED_COMMAND")
+        program = [installed] if installed else [sys.executable, str(ROOT / "manage.py")]
+        return [*program, *map(str, arguments)]
 
     def attempt(self, *arguments, **environment):
         """Run a command to its end, whatever its exit code."""

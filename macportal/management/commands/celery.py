@@ -1,7 +1,12 @@
+import logging
+import os
+import warnings
 from argparse import ArgumentParser
 from typing import Any
 
 from locations.management.base import ServiceCommand
+
+logger = logging.getLogger(__name__)
 
 
 class Command(ServiceCommand):
@@ -13,5 +18,9 @@ class Command(ServiceCommand):
     def handle(self, part: str, **options: Any) -> None:
         from macportal.celery import app
 
+        if part == "worker" and os.geteuid() == 0:
+            # Celery's own warning names an option that this command does not have.
+            warnings.filterwarnings("ignore", "You're running the worker with superuser")
+            logger.warning("Running as root. In production, give macportal a user of its own")
         alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
         app.start(["--quiet", part, *(alone if part == "worker" else [])])
