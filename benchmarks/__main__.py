@@ -15,7 +15,9 @@ from tests.support.tools import find_program
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="SCENARIO", help=f"default: {', '.join(SCENARIOS)}")
-    parser.add_argument("--sqlite", action="store_true", help="run on SQLite; `compare` always runs on both")
+    parser.add_argument(
+        "--sqlite", action="store_true", help="run on SQLite; `compare` runs on both, and `cost` on PostgreSQL"
+    )
     parser.add_argument("--scale", type=float, default=1, help="a share of the full sizes, like 0.1 for a quick look")
     parser.add_argument("--rounds", type=int, default=5, choices=range(1, 8), metavar="1-7")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write the plot of `compare` as SVG")

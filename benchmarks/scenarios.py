@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from benchmarks import traffic
 from benchmarks.driver import Run, closed_loop, open_loop
-from benchmarks.servers import LOCATIONS, freeradius, macportal, new_devices, resident_megabytes
+from benchmarks.servers import LOCATIONS, cpu_seconds, freeradius, macportal, new_devices, resident_megabytes
 from benchmarks.traffic import Script, Step, Visit
 from tests.support import wire as w
 from tests.support.servers import PostgresServer
@@ -105,6 +105,30 @@ def accounting(bench: Bench) -> Iterator[Figure]:
         runs = bench.take_turns("accounting", accounting=account, access=lambda: bench.visits(server))
     yield Figure("accounting", _rate(runs["accounting"]), "requests/s")
     yield Figure("accounting / Access-Requests", _ratio(runs["accounting"], runs["access"]))
+
+
+def cost(bench: Bench) -> Iterator[Figure]:
+    """CPU time and disk for whole visits of new devices, on PostgreSQL."""
+    with macportal(bench.cluster) as installation:
+        parts = {"the worker": installation.processes[0].pid, "PostgreSQL": bench.cluster.pid}
+        before = {name: cpu_seconds(pid) for name, pid in parts.items()}
+        rounds = tqdm(range(2 * bench.rounds), desc="cost", leave=False)
+        requests = sum(len(bench.visits(installation.server, traffic.steady).latencies) for _ in rounds)
+        for name, pid in parts.items():
+            yield Figure(f"CPU for a request: {name}", (cpu_seconds(pid) - before[name]) / requests * 1e6, "µs")
+        for table in ("subscriber", "session", "decisionlog"):
+            size = f"SELECT pg_total_relation_size('locations_{table}') / count(*) FROM locations_{table}"
+            yield Figure(f"disk for a row, with its indexes: {table}", installation.rows(size)[0][0], "bytes")
+
+
+def access_lists(bench: Bench) -> Iterator[Figure]:
+    """Devices without access lists, on a site where other locations have them and on one where none has."""
+    with macportal(bench.database) as plain, macportal(bench.database) as mixed:
+        mixed.load(traffic.SG1_SITE)
+        runs = bench.take_turns(
+            "access lists", mixed=lambda: bench.visits(mixed.server), plain=lambda: bench.visits(plain.server)
+        )
+    yield Figure("beside an SG-1 with access lists / without one", _ratio(runs["mixed"], runs["plain"]))
 
 
 def hot_spots(bench: Bench) -> Iterator[Figure]:
@@ -217,4 +241,5 @@ def overload(bench: Bench) -> Iterator[Figure]:
     yield Figure("overload: unanswered right after", sum(run.unanswered for run in calm))
 
 
-SCENARIOS = {scenario.__name__: scenario for scenario in (compare, accounting, hot_spots, growth, memory, overload)}
+_ALL = (compare, accounting, cost, access_lists, hot_spots, growth, memory, overload)
+SCENARIOS = {scenario.__name__: scenario for scenario in _ALL}

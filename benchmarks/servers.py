@@ -5,7 +5,7 @@ import os
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from benchmarks.traffic import FIRST_CODE, KB, TIME, site_file
@@ -43,6 +43,15 @@ def resident_megabytes(installation: Installation) -> float:
     parent = installation.processes[0].pid
     pages = (int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in (parent, *children(parent)))
     return max(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def cpu_seconds(parent: int) -> float:
+    """Of a process and its children, living or ended."""
+    ticks = 0
+    for pid in (parent, *children(parent)):
+        with suppress(OSError):  # it has just ended
+            ticks += sum(map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:15]))
+    return ticks / os.sysconf("SC_CLK_TCK")
 
 
 @contextmanager

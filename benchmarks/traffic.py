@@ -9,6 +9,11 @@ from tests.support import wire as w
 TIME, KB = 3 * 3600, 300 * 1024
 FIRST_CODE = 300_000_000
 NAS = "BENCH-BNG"
+SG1_SITE = """
+package = [{ name = "Lists", service = "FERRY", access_lists = { video = "50 MiB", games = "20 MiB" } }]
+location = [{ code = "ferry", package = "Lists" }]
+gateway = [{ name = "sg1", address = "127.0.0.2", secret = "unused", dialect = "adc", vendor_id = 32473 }]
+"""
 _visits = itertools.count(1)
 
 Pairs: TypeAlias = list[tuple[int | tuple[int, int], int | str | bytes]]
