@@ -71,11 +71,11 @@ class DecisionAdmin(LogAdmin):
 
     @admin.display(description="Charged")
     def charged(self, decision: DecisionLog) -> str:
-        return words.amounts(decision.charged_time, decision.charged_volume)
+        return words.amount_lines(decision.charged_time, decision.charged_volume)
 
     @admin.display(description="Granted")
     def granted(self, decision: DecisionLog) -> str:
-        return words.amounts(decision.granted_time, decision.granted_volume)
+        return words.amount_lines(decision.granted_time, decision.granted_volume)
 
     def get_queryset(self, request: Any) -> Any:
         # Joined, because a deleted gateway or location then reads as None.
@@ -91,7 +91,7 @@ class DecisionAdmin(LogAdmin):
             "Answer": self.answer(decision),
             "Outcome code": decision.outcome,
             "Why": self.why(decision),
-            "New usage": words.amounts(decision.used_time, decision.used_volume),
+            "New usage": words.amount_lines(decision.used_time, decision.used_volume),
             "Charged": self.charged(decision),
             "Granted": self.granted(decision),
         }

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from django.db.models import Model
 from django.urls import reverse
 from django.utils import timezone
-from django.utils.html import format_html
+from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
 from locations.policy.units import KIB, rough_duration, rough_size
@@ -54,6 +54,12 @@ def duration(seconds: float | None) -> str:
 
 def amounts(seconds: int | None, volume: int | None) -> str:
     return ", ".join([*([duration(seconds)] if seconds else []), *([size(volume)] if volume else [])]) or NOTHING
+
+
+def amount_lines(seconds: int | None, volume: int | None) -> SafeString:
+    """The same for a narrow column."""
+    lines = format_html_join("", '<span class="mp-line">{}</span>', zip(amounts(seconds, volume).split(", ")))
+    return format_html("<span>{}</span>", lines)
 
 
 def counted(number: float, noun: str) -> str:
