@@ -5,7 +5,6 @@ from typing import Any
 
 from django.contrib import admin
 from django.db.models import Q
-from django.utils.html import format_html_join
 
 from locations.admin import filters, words
 from locations.admin.lists import RecordAdmin
@@ -128,7 +127,7 @@ def _state_in_words(state: Mapping[str, Any]) -> str:
     for name, value in state.items():
         if name not in ("blocked", "balances") and value != 0:
             lines.append(f"{name.replace('_', ' ')}: {writers.get(name, str)(value)}")
-    return format_html_join("", '<span class="mp-line">{}</span>', ((line,) for line in lines)) or words.NOTHING
+    return words.lines(lines) or words.NOTHING
 
 
 @admin.register(AuditRecord)

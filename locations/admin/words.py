@@ -1,5 +1,6 @@
 """Values as staff read them. What is returned as markup has its text escaped."""
 
+from collections.abc import Iterable
 from datetime import datetime, tzinfo
 from math import ceil
 from typing import Any
@@ -52,14 +53,21 @@ def duration(seconds: float | None) -> str:
     return "unlimited" if seconds is None else rough_duration(int(seconds))
 
 
+def _amount_parts(seconds: int | None, volume: int | None) -> list[str]:
+    return [*([duration(seconds)] if seconds else []), *([size(volume)] if volume else [])] or [NOTHING]
+
+
 def amounts(seconds: int | None, volume: int | None) -> str:
-    return ", ".join([*([duration(seconds)] if seconds else []), *([size(volume)] if volume else [])]) or NOTHING
+    return ", ".join(_amount_parts(seconds, volume))
 
 
 def amount_lines(seconds: int | None, volume: int | None) -> SafeString:
     """The same for a narrow column."""
-    lines = format_html_join("", '<span class="mp-line">{}</span>', zip(amounts(seconds, volume).split(", ")))
-    return format_html("<span>{}</span>", lines)
+    return format_html("<span>{}</span>", lines(_amount_parts(seconds, volume)))
+
+
+def lines(texts: Iterable[str]) -> SafeString:
+    return format_html_join("", '<span class="mp-line">{}</span>', ((text,) for text in texts))
 
 
 def counted(number: float, noun: str) -> str:
