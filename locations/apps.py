@@ -10,7 +10,9 @@ class LocationsConfig(AppConfig):
         from locations.roles import create_roles
         from locations.services import overview, resets
         from locations.services.sweeps import SWEEPS, Sweep
+        from locations.transfer.staging import finish_imports
 
         post_migrate.connect(create_roles, sender=self)
         SWEEPS["overview"] = Sweep(overview.refresh, overview.EVERY)
         SWEEPS["location_resets"] = Sweep(resets.run_pending, 5)
+        SWEEPS["imports"] = Sweep(finish_imports, 2)

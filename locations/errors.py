@@ -5,6 +5,10 @@ class Refused(Exception):
     """The input or action was refused and nothing was changed. The message names the cause."""
 
 
+class Busy(Refused):
+    """Another transaction held a device for too long. The same action may work in a moment."""
+
+
 def describe_database_error(error: Exception) -> str:
     """One line: drivers add the statement, which may be long and hold gateways' text."""
     line = str(error).strip().partition("\n")[0] or type(error).__name__

@@ -1,6 +1,7 @@
 """The Celery app. Messages only say "run this sweep now", so losing the broker loses nothing."""
 
 import os
+import sys
 from datetime import UTC, datetime
 from typing import Any
 
@@ -19,6 +20,10 @@ app.conf.update(
     broker_url=settings.REDIS_URL or f"redis+socket://{settings.DATA_DIR / 'broker.sock'}",
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
+    # Without these, a connection that hangs would stop every sweep for good.
+    broker_transport_options={"socket_timeout": 5, "socket_connect_timeout": 5, "health_check_interval": 5},
+    # Celery would close the database connection around every task. `locations.tasks` renews it when it is due.
+    CELERY_DB_REUSE_MAX=sys.maxsize,
     task_default_queue="macportal",
     task_ignore_result=True,
     task_publish_retry=False,  # the next beat is a moment away

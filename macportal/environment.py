@@ -7,17 +7,14 @@ import secrets
 import socket
 import tempfile
 from pathlib import Path
-from typing import Any
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
-import environ
 from django.core.exceptions import ImproperlyConfigured
 from django.http.request import split_domain_port
 
 from locations.policy.units import parse_duration
-
-_ESCAPE = ", with any / ? # or @ in the password written as %2F %3F %23 or %40"
+from macportal import server_urls
+from macportal.server_urls import database as database
 
 
 def text(name: str, default: str = "") -> str:
@@ -104,23 +101,7 @@ def time_zone(name: str) -> str:
 
 
 def redis_url(name: str) -> str:
-    value = text(name)
-    if value and not value.startswith(("redis://", "rediss://", "redis+socket://")):
-        raise ImproperlyConfigured(f"{name} must start with redis://, rediss:// or redis+socket://")
-    if value.startswith(("redis://", "rediss://")) and not (
-        _is_server_url(value) and re.fullmatch("(/[0-9]*)?", urlsplit(value).path)
-    ):
-        raise ImproperlyConfigured(f"{name} must look like redis://:password@host:6379/0{_ESCAPE}")
-    return value
-
-
-def _is_server_url(url: str) -> bool:
-    """False if, say, a slash in the password ends the host early, and part of the password would be taken for it."""
-    try:
-        parts = urlsplit(url)
-        return parts.port != 0 and "@" not in parts.path and "#" not in url
-    except ValueError:
-        return False
+    return server_urls.broker(name, text(name))
 
 
 def data_folder(name: str) -> Path:
@@ -153,34 +134,3 @@ def stored_secret_key(folder: Path) -> str:
     if not key:
         raise ImproperlyConfigured(f"MACPORTAL_DATA: {path} is empty: delete it, and a new key is made")
     return key
-
-
-def database(name: str, url: str, folder: Path) -> dict[str, Any]:
-    """Django's settings for `url`; if that is empty, for the SQLite file in `folder`. Messages call it `name`."""
-    config: dict[str, Any] = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(folder / "macportal.sqlite3")}
-    if url:
-        # The value may hold a password, so the message does not repeat it.
-        problem = ImproperlyConfigured(
-            f"{name} must look like sqlite:////path or postgres://user:password@host:5432/name{_ESCAPE}"
-        )
-        is_postgres = url.startswith(("postgres://", "postgresql://")) and _is_server_url(url)
-        if not (is_postgres or url.startswith("sqlite://")):
-            raise problem
-        try:
-            config = environ.Env.db_url_config(url)
-        except ValueError:
-            raise problem from None
-        if config.get("NAME") in (None, "", ":memory:"):
-            raise problem
-    options: dict[str, Any]
-    if config["ENGINE"].endswith("sqlite3"):
-        # A deferred transaction that turns into a write fails at once where an immediate one waits.
-        options = {
-            "transaction_mode": "IMMEDIATE",
-            "timeout": 20,
-            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA cache_size=-16000",
-        }
-    else:
-        # Notice within seconds a server that vanished without closing the connection.
-        options = {"connect_timeout": 3, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15000}
-    return config | {"OPTIONS": options | config.get("OPTIONS", {}), "CONN_MAX_AGE": 300, "CONN_HEALTH_CHECKS": True}

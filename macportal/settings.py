@@ -20,6 +20,7 @@ DATA_DIR = env.data_folder("MACPORTAL_DATA")
 SECRET_KEY = env.text("SECRET_KEY") or env.stored_secret_key(DATA_DIR)
 DEBUG = env.flag("DEBUG")
 DATABASES = {"default": env.database("DATABASE_URL", env.text("DATABASE_URL"), DATA_DIR)}
+DATABASE_TIMEOUT = env.duration("DATABASE_TIMEOUT", "30s")
 REDIS_URL = env.redis_url("REDIS_URL")
 TIME_ZONE = env.time_zone("TIME_ZONE")
 
@@ -87,6 +88,7 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
     "axes.middleware.AxesMiddleware",
+    "macportal.unavailable.DatabaseUnavailable",
 ]
 ROOT_URLCONF = "macportal.urls"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"

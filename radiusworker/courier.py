@@ -14,10 +14,13 @@ from django.conf import settings
 from django.db import DatabaseError, InterfaceError, connection
 from pyrad.packet import CoAPacket, DisconnectACK, DisconnectNAK, DisconnectRequest
 
+from locations.database.limits import limit_waits
 from locations.services.disconnects import Answer, Attempt, claim_due, record_answers
+from locations.services.turns import tries
 from radiusworker import codec
 from radiusworker.attributes import DICTIONARY, from_id, key_of
 from radiusworker.ports import family_of
+from radiusworker.upkeep import BACKGROUND_LIMITS
 
 logger = logging.getLogger(__name__)
 
@@ -42,6 +45,8 @@ class Courier:
 
     def __init__(self) -> None:
         self._selector = selectors.PollSelector()
+        # Answers whose device was busy, most often with the Stop that follows an ACK.
+        self._unstored: list[Answer] = []
 
     @property
     def is_waiting(self) -> bool:
@@ -75,7 +80,7 @@ class Courier:
     def collect(self, seconds: float) -> None:
         """Store the answers that come within `seconds`, or until none is missing."""
         deadline = time.monotonic() + seconds
-        answers: list[Answer] = []
+        answers, self._unstored = self._unstored, []
         while self.is_waiting and (left := deadline - time.monotonic()) > 0:
             for key, _ in self._selector.select(left):
                 assert isinstance(key.fileobj, socket.socket)
@@ -84,7 +89,16 @@ class Courier:
                         answers.append(answer)
             self.close(time.monotonic())
         if answers:
-            record_answers(answers)
+            self._unstored = record_answers(answers)
+
+    def finish(self) -> None:
+        """Wait for the missing answers and for busy devices. A Disconnect whose answer is lost is sent again."""
+        while self.is_waiting:
+            self.collect(_TURN)
+        for _ in tries():
+            if not self._unstored:
+                break
+            self.collect(0)
 
     def close(self, now: float = float("inf")) -> None:
         """Close the sockets that have nothing more to wait for."""
@@ -132,8 +146,7 @@ def deliver_due() -> int:
         while time.monotonic() < deadline and (count := courier.send_due()):
             sent += count
             courier.collect(_TURN)
-        while courier.is_waiting:
-            courier.collect(_TURN)
+        courier.finish()
     finally:
         courier.close()
     return sent
@@ -142,6 +155,7 @@ def deliver_due() -> int:
 def deliver_overdue_until(stopped: threading.Event) -> None:
     """In the RADIUS worker: send what Celery has not, so that Disconnects go out while the broker is away."""
     courier = Courier()
+    limit_waits(BACKGROUND_LIMITS)
     while not stopped.is_set():
         busy = False
         try:

@@ -6,6 +6,7 @@ import logging
 import multiprocessing
 import signal
 import socket
+import sys
 import threading
 import time
 from multiprocessing.connection import wait
@@ -15,8 +16,10 @@ from django.conf import settings
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
+from locations.database.encoding import require_utf8
 from locations.errors import Refused
 from radiusworker.courier import deliver_overdue_until
+from radiusworker.log_queue import logging_in_background
 from radiusworker.ports import IS_LINUX, Port, open_ports
 from radiusworker.server import DRAIN_SECONDS, Worker
 
@@ -32,6 +35,7 @@ def end_with_parent() -> None:
 
 
 def run_workers() -> None:
+    require_utf8()
     executor = MigrationExecutor(connection)
     if executor.migration_plan(executor.loader.graph.leaf_nodes("locations")):
         raise Refused("The database is not up to date. Run `macportal migrate` first.")
@@ -53,10 +57,13 @@ def _work(number: int, auth: Port, acct: Port) -> None:
         signal.signal(stop, worker.stop)
     # A batch makes thousands of short-lived containers and no cycles, so frequent collections would find nothing.
     gc.set_threshold(100_000)
+    # A batch gives up the interpreter lock for each packet, and by default would wait 5 ms to get it back.
+    sys.setswitchinterval(0.0005)
     stopped = threading.Event()
-    if number == 0:
-        threading.Thread(target=deliver_overdue_until, args=[stopped], daemon=True).start()
-    worker.run()
+    with logging_in_background():
+        if number == 0:
+            threading.Thread(target=deliver_overdue_until, args=[stopped], daemon=True).start()
+        worker.run()
     stopped.set()
 
 

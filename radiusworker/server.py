@@ -1,30 +1,33 @@
 """One worker process: take what is waiting, commit it as one batch, answer."""
 
-import gc
 import logging
 import select
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from operator import attrgetter
 from typing import TypeVar
 
 from django.db import DatabaseError, InterfaceError, connection
-from msgspec import Struct
 from pyrad.packet import AccessAccept, AccessRequest, AccountingRequest, AccountingResponse, StatusServer
 
-from locations.models import SiteVersion
-from locations.policy.messages import Decision, Request
+from locations.database.limits import Limits, limit_waits
+from locations.policy.messages import Decision
 from locations.policy.site import Site
 from locations.policy.vocabulary import Reason
-from locations.services.answering import answer_batch, require_signature
-from locations.services.snapshot import current_site
+from locations.services import sql
+from locations.services.answering import Later, answer_free, can_store, require_signature
 from locations.services.telemetry import Recorder
 from radiusworker import codec
 from radiusworker.codec import Drop, Packet
 from radiusworker.dialects.base import Dialect
 from radiusworker.duplicates import Duplicates, packet_key
 from radiusworker.gateways import Gateways
+from radiusworker.jobs import Job, SetAside
 from radiusworker.outage import Outage
 from radiusworker.ports import Datagram, Port
+from radiusworker.upkeep import Known, Upkeep
 
 logger = logging.getLogger(__name__)
 _Value = TypeVar("_Value")
@@ -34,15 +37,8 @@ BATCH_LIMIT = 128
 UPKEEP_EVERY = 1.0
 RETRY_EVERY = 0.2
 DRAIN_SECONDS = 3.0
-
-
-class _Job(Struct, gc=False):
-    port: Port
-    datagrams: list[Datagram]  # the packet, and its retransmissions that came in the same batch
-    arrival: float
-    dialect: Dialect
-    packet: Packet
-    request: Request
+_NOTHING_KNOWN = Known(Site(places={}, by_key={}, clients={}), Gateways(()))
+_BUSY_LINE_EVERY = 60
 
 
 class Worker:
@@ -51,28 +47,35 @@ class Worker:
         self._poller = select.poll()
         for descriptor in self._ports:
             self._poller.register(descriptor, select.POLLIN)
-        self._max_age = max_age
+        self._name, self._max_age = name, max_age
         self._recorder = Recorder(name)
+        self._upkeep = Upkeep(self._recorder)
+        self._known = _NOTHING_KNOWN
         self._duplicates = Duplicates()
+        self._aside = SetAside()
         self._outage = Outage()
-        self._site = Site(places={}, by_key={}, clients={})
-        self._gateways = Gateways(())
-        self._next_upkeep = 0.0
+        self._next_upkeep = self._next_busy_line = 0.0
         self._stopping = False
 
     def stop(self, *_: object) -> None:
         self._stopping = True
 
     def run(self) -> None:
+        # While SQLite's one writer is someone else, no other packet could be answered either.
+        limit_waits(Limits(statement=3, lock=1 if connection.vendor == "sqlite" else sql.ROW_WAIT, idle=5))
+        self._start_upkeep()
+        self._upkeep.await_round()
         while not self._stopping:
             if time.monotonic() >= self._next_upkeep:
-                self.upkeep()
+                self._start_upkeep()
             self.serve_waiting(RETRY_EVERY)
         deadline = time.monotonic() + DRAIN_SECONDS
-        while time.monotonic() < deadline and self.serve_waiting(0):
+        while time.monotonic() < deadline and (self.serve_waiting(RETRY_EVERY if self._aside else 0) or self._aside):
             pass
         if not self._outage.failing:
-            self.upkeep()
+            self._upkeep.await_round()
+            self._start_upkeep()
+        self._upkeep.close()
 
     def _with_database(self, work: str, call: Callable[[], _Value]) -> _Value | None:
         """None if the database fails. A connection that was cut while idle gets one more try at once."""
@@ -91,47 +94,73 @@ class Worker:
         return None
 
     def upkeep(self) -> None:
-        """Pick up edits to the site, and store the statistics."""
+        """Pick up edits to the site and store the statistics, here and now. `run` leaves that to another thread."""
+        self._tidy()
+        self._upkeep.run_here()
 
-        def store_and_refresh() -> bool:
-            self._refresh()
-            self._recorder.flush()
-            return True
+    def _start_upkeep(self) -> None:
+        self._tidy()
+        self._upkeep.start_round()
+        # So that an outage and its end are logged even if no gateway is asking.
+        if self._upkeep.failing or "probe" in self._outage.failing:
+            self._can_answer()
+        self._next_upkeep = time.monotonic() + (RETRY_EVERY if "probe" in self._outage.failing else UPKEEP_EVERY)
 
+    def _tidy(self) -> None:
         for port, _ in self._ports.values():
             if lost := port.new_overflows():
                 self._recorder.dropped(None, "", Reason.OVERLOAD, "The socket's queue was full", lost)
-        worked = self._with_database("upkeep", store_and_refresh)
-        self._next_upkeep = time.monotonic() + (UPKEEP_EVERY if worked else RETRY_EVERY)
         self._duplicates.expire(time.monotonic())
 
-    def _refresh(self) -> None:
-        site = current_site()
-        if site.clients is not self._site.clients:
-            self._gateways = Gateways(site.clients.values())
-            if not self._site.clients:
-                gc.freeze()  # or each full collection would walk Django and the site, and stall a batch
-        self._site = site
+    def _can_answer(self) -> bool:
+        # Only a real write shows that a full disk has room again.
+        writer = self._name if "batch" in self._outage.failing else None
+        return bool(self._with_database("probe", partial(can_store, writer)))
 
     def serve_waiting(self, timeout: float) -> bool:
-        """Answer one batch. Return whether any packet was waiting."""
-        ready = self._poller.poll(timeout * 1000)
-        jobs: dict[bytes, _Job] = {}
+        """Answer one batch, and try again some packets that were set aside. Return whether any new one was waiting."""
+        ready = self._poller.poll(min(timeout, self._aside.seconds_until_due()) * 1000)
+        self._known = self._upkeep.known or _NOTHING_KNOWN
+        if self._aside:
+            self._answer([job for job in self._aside.take_due() if self._is_still_wanted(job)], again=True)
+        jobs: dict[bytes, Job] = {}
         for descriptor, _ in ready:
             port, code = self._ports[descriptor]
             too_old = time.time() - self._max_age
             for datagram in port.receive(BATCH_LIMIT):
                 self._admit(port, code, datagram, too_old, jobs)
-        if jobs:
-            self._answer(jobs)
+        # In the order of arrival, so that a login is not closed by the Accounting-On that came before it.
+        batch = sorted(jobs.values(), key=attrgetter("arrival"))
+        self._answer([job for job in batch if not self._waits_behind_others(job)] if self._aside else batch)
         return bool(ready)
 
-    def _admit(self, port: Port, code: int, datagram: Datagram, too_old: float, jobs: dict[bytes, _Job]) -> None:
+    def _waits_behind_others(self, job: Job) -> bool:
+        if waits := self._aside.holds_device_of(job):
+            self._set_aside(job)
+        return waits
+
+    def _set_aside(self, job: Job) -> None:
+        if not self._aside.add(job):
+            self._give_up(job)
+
+    def _is_still_wanted(self, job: Job) -> bool:
+        if not (is_wanted := job.port.arrival(job.datagrams[-1]) >= time.time() - self._max_age):
+            self._give_up(job)
+        return is_wanted
+
+    def _give_up(self, job: Job) -> None:
+        request = job.request
+        self._recorder.dropped(request.client, request.source, Reason.BUSY, request.mac)
+        if time.monotonic() >= self._next_busy_line:
+            self._next_busy_line = time.monotonic() + _BUSY_LINE_EVERY
+            logger.warning("No answer for %s: another transaction holds what it needs", request.mac or request.source)
+
+    def _admit(self, port: Port, code: int, datagram: Datagram, too_old: float, jobs: dict[bytes, Job]) -> None:
         data, arrival = datagram[0], port.arrival(datagram)
-        dialect, source = self._gateways.find(datagram[3][0])
+        dialect, source = self._known.gateways.find(datagram[3][0])
         try:
             if dialect is None:
-                raise Drop(Reason.DATABASE if "upkeep" in self._outage.failing else Reason.UNKNOWN_SOURCE)
+                raise Drop(Reason.DATABASE if self._known is _NOTHING_KNOWN else Reason.UNKNOWN_SOURCE)
             if arrival < too_old:
                 raise Drop(Reason.OVERLOAD, "It had waited so long that the gateway would have asked again")
             key = packet_key(source, data)
@@ -139,14 +168,14 @@ class Worker:
                 if (answer := self._duplicates.get(key)) is not None:
                     port.send(answer, datagram)
                     return
-                if key in jobs:
-                    jobs[key].datagrams.append(datagram)
+                if (job := jobs.get(key) or self._aside.get(key)) is not None:
+                    job.add_copy(datagram)
                     return
             packet = self._authentic(dialect, data, code)
             if packet.code == StatusServer:
                 self._answer_status(port, datagram, dialect, packet, code)
             else:
-                jobs[key] = _Job(port, [datagram], arrival, dialect, packet, dialect.read(packet, source))
+                jobs[key] = Job(key, port, [datagram], arrival, dialect, packet, dialect.read(packet, source))
         except Drop as drop:
             self._recorder.dropped(dialect.client if dialect else None, source, drop.reason, drop.detail)
         except Exception:
@@ -159,48 +188,53 @@ class Worker:
             raise Drop(
                 Reason.WRONG_PORT, f"Code {packet.code} on the {'auth' if code == AccessRequest else 'acct'} port"
             )
-        codec.verify(packet, client.secret, client.signature)
-        if "upkeep" in self._outage.failing:
+        signature = client.signature
+        if signature == "auto" and client.id in self._upkeep.signers:
+            signature = "required"
+        codec.verify(packet, client.secret, signature)
+        if "probe" in self._outage.failing:
             raise Drop(Reason.DATABASE)
-        if client.signature == "auto" and packet.signature_at and packet.code == AccessRequest:
-
-            def lock_in() -> bool:
+        if signature == "auto" and packet.signature_at and packet.code == AccessRequest:
+            self._upkeep.signers.add(client.id)
+            with suppress(DatabaseError, InterfaceError):  # then the upkeep stores it
                 require_signature(client)
-                self._refresh()
-                return True
-
-            if not self._with_database("upkeep", lock_in):
-                raise Drop(Reason.DATABASE)
             logger.info("Gateway %s signs its requests, so unsigned ones are dropped from now on", client.name)
         return packet
 
     def _answer_status(self, port: Port, datagram: Datagram, dialect: Dialect, packet: Packet, code: int) -> None:
         # A gateway takes this answer to mean that it may come back.
-        if self._with_database("upkeep", SiteVersion.current) is None:
+        if not self._can_answer():
             raise Drop(Reason.DATABASE)
         answer = AccessAccept if code == AccessRequest else AccountingResponse
         port.send(codec.encode_reply(packet, answer, b"", dialect.client.secret), datagram)
         self._recorder.heard(dialect.client)
 
-    def _answer(self, jobs: dict[bytes, _Job]) -> None:
-        requests = [job.request for job in jobs.values()]
-        decisions = self._with_database("batch", lambda: answer_batch(requests, self._site))
-        if decisions is None:
-            self._next_upkeep = 0
+    def _answer(self, jobs: list[Job], *, again: bool = False) -> None:
+        if not jobs:
+            return
+        requests = [job.request for job in jobs]
+        verdicts = self._with_database("batch", partial(answer_free, requests, self._known.site, again=again))
+        if verdicts is None:
             for request in requests:
                 self._recorder.dropped(request.client, request.source, Reason.DATABASE)
             return
         answers: dict[bytes, bytes] = {}
-        for (key, job), decision in zip(jobs.items(), decisions, strict=True):
-            if (answer := self._encode(job, decision)) is not None:
-                answers[key] = answer
+        arrivals = []
+        for job, verdict in zip(jobs, verdicts, strict=True):
+            if verdict is Later.BUSY:
+                self._set_aside(job)
+                continue
+            arrivals.append(job.arrival)
+            if (answer := self._encode(job, verdict)) is not None:
+                answers[job.key] = answer
                 for datagram in job.datagrams:
                     job.port.send(answer, datagram)
-        now = time.time()
-        self._duplicates.remember(answers, time.monotonic())
-        self._recorder.answered([max(now - job.arrival, 0) for job in jobs.values()])
+        if arrivals:
+            now = time.time()
+            self._duplicates.remember(answers, time.monotonic())
+            self._recorder.answered([max(now - arrival, 0) for arrival in arrivals])
 
-    def _encode(self, job: _Job, decision: Decision | None) -> bytes | None:
+    def _encode(self, job: Job, decision: Decision | None) -> bytes | None:
         request = job.request
         try:
             if decision is None:

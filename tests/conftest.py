@@ -31,6 +31,12 @@ def pytest_runtest_makereport(item):
     return report
 
 
+@pytest.fixture(autouse=True)
+def patient_database(monkeypatch):
+    """A test's own transaction holds its devices to the end, and may sit idle for long. Other processes are as ever."""
+    monkeypatch.setattr("locations.services.sql.postgres.HOLD_LIMIT", 600)
+
+
 @pytest.fixture
 def site(db):
     """The standard site: one package, location and gateway."""

@@ -10,11 +10,13 @@ from django.utils.text import get_text_list
 
 from locations.admin import words
 from locations.admin.gateways import status_of
+from locations.admin.import_progress import progress_url, rows_in_words
 from locations.admin.unknown_keys import still_unknown
 from locations.models import DecisionLog, Disconnect, Gateway, GatewayStatus, Heartbeat, SweepRun, Tally, UnknownKey
 from locations.policy.vocabulary import Outcome, Reason
 from locations.services.overview import whole_hour
 from locations.services.sweeps import SWEEPS
+from locations.transfer.staging import accepted_imports
 
 _WORKER_SILENCE = timedelta(seconds=30)
 _SWEEP_SLACK = 120  # seconds, on top of two turns
@@ -31,6 +33,7 @@ CURES = {
     Reason.BAD_COUNTER: "The log names the counter. Check the gateway's dialect and vendor id.",
     Reason.OVERLOAD: "Check the database's load. On PostgreSQL, add worker processes or hosts.",
     Reason.DATABASE: "Check that the database is up and that the worker can reach it.",
+    Reason.BUSY: "The log names the device. Look for a long transaction in the database, and end it.",
     Reason.INTERNAL_ERROR: "The worker's log has the traceback.",
 }
 
@@ -45,7 +48,8 @@ class Alert(NamedTuple):
 
 def alerts(gateways: Sequence[Gateway]) -> list[Alert]:
     now = timezone.now()
-    return [*_worker(now), *_sweeps(now), *_drops(gateways, now), *_gateways(gateways, now), *_unknown_keys(now)]
+    faults = [*_worker(now), *_sweeps(now), *_drops(gateways, now), *_gateways(gateways, now)]
+    return [*faults, *_imports(), *_unknown_keys(now)]
 
 
 def _worker(now: datetime) -> Iterator[Alert]:
@@ -107,6 +111,14 @@ def _gateways(gateways: Sequence[Gateway], now: datetime) -> Iterator[Alert]:
             cure = "Check its disconnect port, and that it takes this server and secret for dynamic authorisation."
             url = words.admin_url(Disconnect, gateway=gateway.pk)
             yield Alert("warn", f"The last Disconnect to {gateway} failed.", cure, url, "See its answers")
+
+
+def _imports() -> Iterator[Alert]:
+    for pending in accepted_imports():
+        assert pending.record is not None
+        what = f"{pending.record.actor} is importing {pending.record.reason}: {rows_in_words(pending)} are applied."
+        cure = "The other devices keep their old balances until their turn comes."
+        yield Alert("", what, cure, progress_url(pending.record), "See its progress")
 
 
 def _unknown_keys(now: datetime) -> Iterator[Alert]:

@@ -5,7 +5,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.template.loader import render_to_string
@@ -27,6 +26,7 @@ from locations.policy.hours import parse_hours, seconds_until_closing
 from locations.policy.rules import fold
 from locations.services.finding import tidy
 from locations.services.overview import current_figures
+from locations.services.site_saving import assign_package
 
 
 def hours_grid(text: str) -> SafeString:
@@ -170,9 +170,7 @@ class LocationAdmin(LocationTransfer, SiteAdmin):
             title = f"Assign a package to {words.counted(len(locations), 'location')}"
             return ask(request, form, title=title, explanation=explanation, button="Assign", names=locations)
         package, reason = form.cleaned_data["package"], form.cleaned_data["reason"]
-        for location in locations:
-            if location.package_id != package.pk:
-                _assign(location.pk, package, reason)
+        assign_package([location.pk for location in locations], package, reason[:MAX_WHY])
         messages.success(request, f"{package} is now the package of {words.counted(len(locations), 'location')}.")
         if form.cleaned_data.get("apply_now"):
             apply_now(request, locations, reason)
@@ -206,11 +204,3 @@ def _with_figures(locations: list[Any]) -> list[Any]:
     for location in locations:
         location.cap_used, location.visits = used.get(location.pk, 0), online.get(location.pk, 0)
     return locations
-
-
-@transaction.atomic
-def _assign(pk: int, package: Package, reason: str) -> None:
-    """In a transaction of its own, so that thousands of locations do not hold the worker up."""
-    location: Any = Location.objects.get(pk=pk)
-    location.package, location._change_reason = package, reason[:MAX_WHY]
-    location.save()

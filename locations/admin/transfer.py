@@ -87,7 +87,8 @@ class SubscriberTransfer(_Transfer):
         return exports.subscribers(query, unseen_blocks=not query.query.where)
 
     def import_pages(self) -> ImportPages:
-        return ImportPages(self, import_subscribers, layouts.MACL2USERS, pauses_radius=True)
+        warning = "The file's balances replace the stored ones."
+        return ImportPages(self, import_subscribers, layouts.MACL2USERS, warning=warning)
 
 
 class SessionExport(_Export):

@@ -20,14 +20,16 @@ from django.urls import reverse
 from django.views.decorators.csrf import csrf_protect
 from unfold.widgets import UnfoldAdminFileFieldWidget
 
+from locations.admin.import_progress import progress_url
 from locations.errors import Refused
 from locations.policy.units import format_size
-from locations.transfer.report import DAY_FIRST, MONTH_FIRST, BadRows, Job, Report
+from locations.transfer.report import DAY_FIRST, MONTH_FIRST, BadRows, Job, Report, Unfinished
 from locations.transfer.tables import Layout
 
 MAX_UPLOAD = 10 * 10**6
 MAX_UNPACKED = 10 * MAX_UPLOAD
 PREVIEW_LASTS = 3600  # seconds
+APPLIES_FOR = 3  # seconds; then the sweep goes on, and the page shows its progress
 _FORM_OVERHEAD = 10_000
 _TOO_BIG = f"The file is larger than the limit of {format_size(MAX_UPLOAD)}. Split it, or import it by command."
 _CHECK_SIZE = "$el.setCustomValidity($el.files[0]?.size > $el.dataset.limit ? $el.dataset.refusal : '')"
@@ -64,7 +66,8 @@ class ImportPages:
     model_admin: "ModelAdmin[Any]"
     run: Callable[[Path, Job], Report]
     old_table: Layout
-    pauses_radius: bool = False
+    pauses_radius: bool = False  # none does any more; it is kept for callers that give it
+    warning: str = ""  # shown before the confirmation
 
     def answer(self, request: HttpRequest) -> HttpResponse:
         length = request.headers.get("Content-Length", "")
@@ -110,7 +113,11 @@ class ImportPages:
         try:
             if "cancel" not in request.POST:
                 report = self.run(path, _job(request, options, dry_run=False))
+                if report.rows_left and report.audit:
+                    return redirect(progress_url(report.audit))
                 messages.success(request, f"Imported {options['file_name']}. {' '.join(report.summary)}")
+        except Unfinished as error:
+            messages.warning(request, str(error))
         finally:
             path.unlink(missing_ok=True)
         return redirect(self._list_url)
@@ -127,12 +134,13 @@ class ImportPages:
         opts = self.model_admin.opts
         context |= self.model_admin.admin_site.each_context(request)
         context |= {"title": f"Import {opts.verbose_name_plural}", "opts": opts, "back": self._list_url}
-        context["pauses_radius"] = self.pauses_radius
+        context["warning"] = self.warning
         return render(request, f"transfer/{template}.html", context, status=status)
 
 
 def _job(request: HttpRequest, options: dict[str, Any], *, dry_run: bool) -> Job:
-    return Job(actor=request.user.get_username(), dry_run=dry_run, max_unpacked=MAX_UNPACKED, **options)
+    actor = request.user.get_username()
+    return Job(actor=actor, dry_run=dry_run, max_unpacked=MAX_UNPACKED, patience=APPLIES_FOR, **options)
 
 
 def _salt(request: HttpRequest) -> str:

@@ -10,7 +10,8 @@ from ninja.errors import HttpError
 from locations.api.auth import token_of
 from locations.models import Location, Package, SiteVersion
 from locations.policy.rules import fold
-from locations.services.site_entries import FIELDS, InvalidSite, Problem, apply_entries, as_entry
+from locations.services.site_entries import FIELDS, InvalidSite, Problem, SitePlan, as_entry
+from locations.services.site_saving import plan_and_store
 
 
 def _why(request: HttpRequest) -> str:
@@ -29,27 +30,30 @@ class Editor:
             return found
         raise HttpError(404, f"No {self.kind} has the {self.key} {name!r}.")
 
-    def _store(self, request: HttpRequest, entry: dict[str, Any]) -> Package | Location:
-        apply_entries({self.kind: [entry]}, why=_why(request))
-        return self.get(entry[self.key])
+    def _store(self, request: HttpRequest, name: str, make_entry: Callable[[], dict[str, Any]]) -> Package | Location:
+        """`make_entry` is called again if another edit comes between its reading and the writing."""
+        plan_and_store(lambda: SitePlan({self.kind: [make_entry()]}, _why(request)))
+        return self.get(name)
 
-    # Each edit takes the site's lock first, so that no other comes between its reading and its writing.
-
-    @transaction.atomic
     def create(self, request: HttpRequest, entry: dict[str, Any]) -> Package | Location:
-        SiteVersion.bump()
-        if self.find(name := entry.get(self.key) or ""):
-            raise HttpError(409, f"A {self.kind} with the {self.key} {name!r} exists already.")
-        return self._store(request, entry | {self.key: name})
+        name = entry.get(self.key) or ""
 
-    @transaction.atomic
+        def new() -> dict[str, Any]:
+            if self.find(name):
+                raise HttpError(409, f"A {self.kind} with the {self.key} {name!r} exists already.")
+            return entry | {self.key: name}
+
+        return self._store(request, name, new)
+
     def update(self, request: HttpRequest, name: str, entry: dict[str, Any], *, merge: bool) -> Package | Location:
-        SiteVersion.bump()
-        stored = self.get(name)
-        name = getattr(stored, self.key)
-        if entry.get(self.key) is not None and fold(entry[self.key]) != fold(name):
-            raise InvalidSite([Problem(self.kind, 1, name, self.key, "cannot be changed here: use the console")])
-        return self._store(request, (as_entry(self.kind, stored) if merge else {}) | entry | {self.key: name})
+        def edited() -> dict[str, Any]:
+            stored = self.get(name)
+            own = getattr(stored, self.key)
+            if entry.get(self.key) is not None and fold(entry[self.key]) != fold(own):
+                raise InvalidSite([Problem(self.kind, 1, own, self.key, "cannot be changed here: use the console")])
+            return (as_entry(self.kind, stored) if merge else {}) | entry | {self.key: own}
+
+        return self._store(request, name, edited)
 
     def delete(self, request: HttpRequest, name: str) -> None:
         try:

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from django.db import InterfaceError, OperationalError
+from django.db import InterfaceError, InternalError, OperationalError
 from django.http import HttpRequest, JsonResponse
 from ninja import NinjaAPI, Schema
 from ninja.errors import AuthenticationError, HttpError, ValidationError
 
-from locations.errors import Refused, describe_database_error
+from locations.errors import Busy, Refused, describe_database_error
 from locations.services.site_entries import InvalidSite
 
 logger = logging.getLogger(__name__)
@@ -58,6 +58,8 @@ def _answer(request: HttpRequest, error: Any) -> JsonResponse:
             return failure(422, problems=[_problem(one) for one in error.errors])
         case InvalidSite():
             return failure(422, problems=[(problem.field, problem.cause) for problem in error.problems])
+        case Busy():
+            return failure(503, str(error))
         case Refused():
             return failure(422, str(error))
     logger.error("The API cannot use the database: %s", describe_database_error(error))
@@ -65,5 +67,5 @@ def _answer(request: HttpRequest, error: Any) -> JsonResponse:
 
 
 def handle_errors(api: NinjaAPI) -> None:
-    for kind in (HttpError, ValidationError, Refused, OperationalError, InterfaceError):
+    for kind in (HttpError, ValidationError, Refused, OperationalError, InterfaceError, InternalError):
         api.add_exception_handler(kind, _answer)

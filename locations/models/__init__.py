@@ -3,6 +3,7 @@ from locations.models.console import Overview, PendingReset
 from locations.models.decision import DecisionLog, UnknownKey
 from locations.models.disconnect import Disconnect
 from locations.models.gateway import Gateway, GatewayRestart, GatewayStatus
+from locations.models.imports import ImportChunk, PendingImport
 from locations.models.location import Location, LocationKey
 from locations.models.package import Package
 from locations.models.session import PrunedSession, Session
@@ -24,11 +25,13 @@ __all__ = [
     "GatewayRestart",
     "GatewayStatus",
     "Heartbeat",
+    "ImportChunk",
     "Location",
     "LocationKey",
     "LocationUsage",
     "Overview",
     "Package",
+    "PendingImport",
     "PendingReset",
     "PrunedSession",
     "Session",

@@ -174,8 +174,11 @@ class GatewayRestart(models.Model):
     gateway = models.ForeignKey(Gateway, on_delete=models.CASCADE, related_name="restarts", db_index=False)
     nas = models.TextField("NAS-Identifier", blank=True)
     at = models.DateTimeField()
+    # Sessions that it ended may still be stored as open: see `services.restarts`.
+    pending = models.BooleanField(default=False)
 
     class Meta:
+        indexes = [models.Index(name="restart_pending", fields=["at"], condition=Q(pending=True))]
         constraints = [models.UniqueConstraint(name="one_restart_per_nas", fields=["gateway", "nas"])]
 
     def __str__(self) -> str:

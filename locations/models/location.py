@@ -10,15 +10,14 @@ from django.db import models
 from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
-from locations.models.fields import BytesField, check_plain_text, total, zone_named
+from locations.models.cap_totals import CapEdit, Recount, store_totals, totals_after
+from locations.models.fields import BytesField, check_plain_text, zone_named
 from locations.models.package import Package
-from locations.models.usage import IMPORTED_SHARD, CapUsage, LocationUsage
 from locations.models.versioned import SiteModel
 from locations.policy import balances, cycles
 from locations.policy.hours import MAX_HOURS_TEXT, parse_hours
 from locations.policy.rules import fold
 from locations.policy.site import Cap, Place, Terms
-from locations.policy.units import MAX_COUNTER
 
 MAX_KEY = 253
 MAX_KEYS = 5000
@@ -90,7 +89,7 @@ class Location(SiteModel):
     expired_through = models.DateTimeField(null=True, blank=True, editable=False)
     history = HistoricalRecords(excluded_fields=["created_at", "expired_through"])
 
-    _cap_changed = _cap_period_changed = _imported_use_counts = False
+    _cap_edit: CapEdit | None = None
     # Set by a caller that checks many locations at once: the code that owns each folded key.
     key_owners: dict[str, str] | None = None
 
@@ -132,21 +131,25 @@ class Location(SiteModel):
 
     def before_save(self) -> None:
         stored = Location.objects.select_related("package").filter(pk=self.pk).first() if self.pk else None
-        self._cap_changed = self._cap_period_changed = False
-        if stored is None:
-            return
+        self._cap_edit = self.carry_over(stored) if stored else None
+
+    def carry_over(self, stored: "Location") -> CapEdit:
+        """Keep what this edit must not undo of `stored`, and return what it means for the cap's total."""
         self.expired_through = stored.expired_through
         moved = stored.time_zone != self.time_zone
         if moved or stored.package.reset_every != self.package.reset_every:
             # A longer rule must not revive a cycle that is over: the sweep may have refilled it already.
             self.expired_through = balances.expired_through(stored.place(), timezone.now())
-        self._cap_period_changed = moved or stored.volume_cap is None or stored.cap_reset != self.cap_reset
-        if self._cap_period_changed:
+        same_rule = stored.cap_reset == self.cap_reset
+        is_new_period = moved or stored.volume_cap is None or not same_rule
+        recount = None
+        if is_new_period and self.volume_cap is not None:
+            start, end = self._cap_period()
+            since = cycles.local_hour(zone_named(self.time_zone), start) if start == self.created_at else start
             # An import does not say when its use was, so it stays only if the new period holds all of the old one.
-            same_rule = stored.cap_reset == self.cap_reset
-            self._imported_use_counts = same_rule or self._cap_period()[0] <= stored._cap_period()[0]
-        edited = self._cap_period_changed or stored.volume_cap != self.volume_cap
-        self._cap_changed = edited and stored.volume_cap is not None
+            recount = Recount(since, end, keeps_import=same_rule or start <= stored._cap_period()[0])
+        is_edited = is_new_period or stored.volume_cap != self.volume_cap
+        return CapEdit(self.pk, recount, may_lift=is_edited and stored.volume_cap is not None)
 
     def after_save(self) -> None:
         wanted = self.folded_keys()
@@ -154,26 +157,12 @@ class Location(SiteModel):
         if stored - wanted:
             self.lookup_keys.filter(folded__in=stored - wanted).delete()
         LocationKey.objects.bulk_create(LocationKey(location=self, folded=key) for key in wanted - stored)
-        if self._cap_period_changed and self.volume_cap is not None:
-            self._recount_cap()
-        if self._cap_changed:
-            CapUsage.objects.get_or_create(location=self, period_end=timezone.now(), shard=0)
+        if self._cap_edit:
+            store_totals(totals_after([self._cap_edit]))
 
     def _cap_period(self) -> tuple[datetime, datetime]:
         rule = cycles.parse_reset(self.cap_reset)
         return cycles.cap_period(rule, zone_named(self.time_zone), self.created_at, timezone.now())
-
-    def _recount_cap(self) -> None:
-        """Only capped locations keep a running total, so a new cap starts from the hourly usage."""
-        start, end = self._cap_period()
-        since = cycles.local_hour(zone_named(self.time_zone), start) if start == self.created_at else start
-        used = LocationUsage.objects.filter(location=self, hour__gte=since).aggregate(used=total("volume"))["used"]
-        running = CapUsage.objects.filter(location=self, period_end__gt=timezone.now())
-        imported = running.filter(shard=IMPORTED_SHARD).first() if self._imported_use_counts else None
-        running.delete()
-        if imported:
-            CapUsage.objects.create(location=self, period_end=end, shard=IMPORTED_SHARD, volume=imported.volume)
-        CapUsage.objects.create(location=self, period_end=end, volume=min(int(used), MAX_COUNTER))
 
     def place(self, terms: Terms | None = None) -> Place:
         cap = None

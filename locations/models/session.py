@@ -72,6 +72,8 @@ class Session(models.Model):
             models.Index(name="session_by_time", fields=["opened_at", "id"]),
             models.Index(name="session_by_mac", fields=["mac", "opened_at"]),
             models.Index(name="session_open", fields=["mac"], condition=Q(closed_at=None)),
+            # Only open sessions have no cause. Saying it this way keeps the index out of the plans for one device.
+            models.Index(name="session_by_nas", fields=["gateway", "nas", "opened_at"], condition=Q(close_cause="")),
             models.Index(name="session_closed", fields=["closed_at"], condition=Q(closed_at__isnull=False)),
             models.Index(name="session_by_ip", fields=["ip"], condition=~Q(ip="")),
             models.Index(

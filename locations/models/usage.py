@@ -4,6 +4,8 @@ from django.db import models
 
 # Workers count in the shards from 0 up. This one holds the use of a cap that an import brought.
 IMPORTED_SHARD = -1
+# This one holds what a recount adds to the workers' shards of a cap. It can be negative.
+CORRECTING_SHARD = -2
 
 
 class LocationUsage(models.Model):

@@ -27,6 +27,14 @@ class SiteVersion(models.Model):
         row = SiteVersion(pk=1, token=secrets.randbits(62) + 1)
         SiteVersion.objects.bulk_create([row], update_conflicts=True, update_fields=["token"], unique_fields=["id"])
 
+    @classmethod
+    def bump_from(cls, version: int) -> bool:
+        """`bump`, and return whether the site was still at `version`."""
+        cls.objects.bulk_create([cls(pk=1, token=0)], ignore_conflicts=True)
+        was = cls.objects.select_for_update().get(pk=1).token
+        cls.bump()
+        return was == version
+
 
 class SiteQuerySet(models.QuerySet[_Model]):
     def update(self, **values: Any) -> int:

@@ -1,5 +1,6 @@
 """Which session a packet belongs to, which visit that is part of, and when they close."""
 
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from msgspec.structs import replace
@@ -33,6 +34,19 @@ def close_visit(
         replace(session, closed_at=now, close_cause=cause)
         for session in device_sessions
         if (session.id == head.id and not session.has_ended) or (session.parent_id == head.id and session.is_open(now))
+    ]
+
+
+def close_restarted(
+    sessions: Iterable[SessionState], restarts: Mapping[tuple[int, str], datetime]
+) -> list[SessionState]:
+    """Return the sessions that were open at their NAS's last Accounting-On or -Off, closed at that moment."""
+    return [
+        replace(session, closed_at=at, close_cause=RESTARTED)
+        for session in sessions
+        if session.closed_at is None
+        and (at := restarts.get((session.gateway_id, session.nas))) is not None
+        and session.opened_at <= at
     ]
 
 

@@ -82,6 +82,7 @@ class Reason(Worded):
     BAD_COUNTER = "bad_counter", "A usage counter cannot be read"
     OVERLOAD = "overload", "The worker was too far behind to answer in time"
     DATABASE = "database", "The database was not available"
+    BUSY = "busy", "Another transaction held the device for too long"
     INTERNAL_ERROR = "internal_error", "An internal error: see the worker's log"
 
 

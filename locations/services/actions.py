@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from django.db import IntegrityError, transaction
+from django.db import IntegrityError
 from django.db.models import Count, Q
 
-from locations.errors import Refused
+from locations.errors import Busy, Refused
 from locations.models import AuditRecord, BlockedMac, Location
 from locations.models.audit import MAX_REASON
 from locations.policy import balances, kicks
@@ -17,9 +17,10 @@ from locations.policy.site import Place, Site
 from locations.policy.state import Balance, Device
 from locations.policy.units import KIB, MAX_COUNTER, MAX_DURATION
 from locations.policy.vocabulary import DisconnectCause
-from locations.services.chunks import rows_in_chunks
-from locations.services.ledger import Ledger, open_ledger
+from locations.services.chunks import in_chunks, rows_in_chunks
+from locations.services.ledger import Ledger, held_ledger
 from locations.services.snapshot import current_site
+from locations.services.turns import on_every_device, on_free_devices
 
 Action = AuditRecord.Action
 
@@ -38,6 +39,11 @@ class Done:
     def unreachable(self) -> int:
         """Lines that should drop but cannot, as their gateway has no `disconnect_port`."""
         return int(self.record.after.get("unreachable", 0))
+
+    @property
+    def left_busy(self) -> list[str]:
+        """Devices that a location's reset had to leave out, as another transaction held them throughout."""
+        return list(self.record.after.get("left_busy", ()))
 
 
 # Changes the device in the ledger, and returns more facts for the audit record.
@@ -134,15 +140,25 @@ def reset_location(*, location: Location, actor: str, reason: str = "") -> Done:
     site = current_site()
     terms = _place(site, location.pk).terms
     record.after = {"subscribers": 0, "disconnects": 0, "time_left": terms.time, "volume_left": terms.volume}
-    for macs in rows_in_chunks(location.subscribers.all(), "mac"):
-        with transaction.atomic(), open_ledger(macs) as ledger:
+
+    def reset_free(macs: list[str]) -> None:
+        record.refresh_from_db(fields=["after"])  # the last call may have been undone
+        with held_ledger(macs) as ledger:
             for mac in macs:
                 if location.pk in ledger.device(mac).balances:
                     done = _refill(ledger, site, mac, location, lambda old, _: balances.renew(old, terms, ledger.now))
                     record.after["subscribers"] += 1
                     record.after["disconnects"] += done["disconnects"]
-            record.save(update_fields=["after"])
+        record.save(update_fields=["after"])
+
     record.save(update_fields=["after"])
+    chunks = rows_in_chunks(location.subscribers.all(), "mac")
+    skipped = [mac for macs in chunks for mac in on_free_devices(macs, reset_free).busy]
+    busy = [mac for macs in in_chunks(skipped) for mac in on_every_device(macs, reset_free).busy]
+    record.refresh_from_db(fields=["after"])
+    if busy:
+        record.after["left_busy"] = busy
+        record.save(update_fields=["after"])
     return Done(record)
 
 
@@ -216,21 +232,29 @@ def _audited(
 ) -> Done:
     mac, site = device_mac(mac), current_site()
     asked = {"action": action, "mac": mac, "location": location, "arguments": arguments or {}}
-    record = AuditRecord(actor=actor[:200], reason=_tidy(reason), request_key=request_key or None, **asked)
+    reason = _tidy(reason)
     reused = Refused("This request key was already used for a different action.")
-    try:
-        with transaction.atomic(), open_ledger([mac]) as ledger:
-            # Under the device's lock, so that the second of two clicks sees the first.
-            if request_key and (earlier := AuditRecord.objects.filter(request_key=request_key).first()):
-                if any(getattr(earlier, name) != value for name, value in asked.items()):
-                    raise reused
-                return Done(earlier, repeated=True)
+
+    def act(macs: list[str]) -> Done:
+        # Under the device's lock, so that the second of two clicks sees the first.
+        if request_key and (earlier := AuditRecord.objects.filter(request_key=request_key).first()):
+            if any(getattr(earlier, name) != value for name, value in asked.items()):
+                raise reused
+            return Done(earlier, repeated=True)
+        record = AuditRecord(actor=actor[:200], reason=reason, request_key=request_key or None, **asked)
+        with held_ledger(macs) as ledger:
             record.at, record.before = ledger.now, _state(ledger.device(mac), site, location)
             facts = change(ledger, site, mac)
             record.after = _state(ledger.device(mac), site, location) | facts
-            record.save()
+        record.save()
+        return Done(record)
+
+    try:
+        turn = on_every_device([mac], act)
     except IntegrityError:
         if request_key and AuditRecord.objects.filter(request_key=request_key).exists():
             raise reused from None
         raise
-    return Done(record)
+    if turn.busy:
+        raise Busy(f"Another transaction is holding {mac}, so nothing was changed. Try again in a moment.")
+    return turn.results[0]

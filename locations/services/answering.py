@@ -1,88 +1,152 @@
 """Answering gateways: a batch of requests in one transaction."""
 
 import logging
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from enum import Enum
+from typing import TypeAlias
 
-from django.db import DataError, IntegrityError, OperationalError, transaction
+from django.db import DataError, IntegrityError, OperationalError
 from django.utils import timezone
 from msgspec.structs import replace
 
+from locations.database.limits import is_lock_conflict, is_row_conflict
 from locations.errors import describe_database_error
-from locations.models import GatewayRestart, Session, SiteVersion
+from locations.models import SiteVersion
 from locations.policy.decide import decide
 from locations.policy.messages import Decision, Request, Result
 from locations.policy.site import Client, Site
-from locations.policy.state import RESTARTED, SessionKey
+from locations.policy.state import History, SessionKey
 from locations.policy.vocabulary import Kind, Outcome, Reason
 from locations.services import sql
-from locations.services.ledger import Ledger, open_ledger, read_ledger
-from locations.services.rows import GatewayStatusRow, LogRow
+from locations.services.ledger import Ledger, free_ledger, read_ledger
+from locations.services.rows import GatewayStatusRow, HeartbeatRow, LogRow
 from locations.services.snapshot import current_site
+from locations.services.turns import tries
 
 logger = logging.getLogger(__name__)
 
-_DEADLOCK = "40P01"
-_DEADLOCK_TRIES = 3
+# Once a row is known to be held, its request is sought for at most this long, and without waiting for the row again.
+_SEARCH_SECONDS = 0.1
+_NO_WAIT = 0.001
 _WAIVERS = frozenset({Reason.EARLIER_CYCLE, Reason.STARTING_POINT, Reason.THROTTLED_USE})
 
 
-def answer_batch(requests: Sequence[Request], site: Site) -> list[Decision | None]:
-    """Decide and commit the requests in order. None stands for one that failed and must get no answer.
+class Later(Enum):
+    BUSY = "Another transaction holds the device. Nothing was stored, and the request can be tried again"
+
+
+# None stands for a request that failed and must get no answer.
+Verdict: TypeAlias = Decision | Later | None
+
+
+def answer_free(requests: Sequence[Request], site: Site, *, again: bool = False) -> list[Verdict]:
+    """Decide and commit the requests in order, but for those of busy devices. `again` says that they were busy before.
 
     A database that is away raises, and none of the batch may be answered. Decisions without a location change nothing
     and can come in floods, so they are left for `telemetry.Recorder` to log.
     """
-    decisions: list[Decision | None] = []
+    batch = _Batch(site, _NO_WAIT if again else sql.ROW_WAIT)
+    return [verdict for part in _cut_after_restarts(requests) for verdict in batch.answer(part)]
+
+
+def answer_batch(requests: Sequence[Request], site: Site) -> list[Decision | None]:
+    """The same for a caller that can wait. A request whose device stays busy gets None."""
+    decisions: list[Decision | None] = [None] * len(requests)
+    waiting = list(range(len(requests)))
+    for _ in tries():
+        verdicts = dict(zip(waiting, answer_free([requests[at] for at in waiting], site), strict=True))
+        for at, verdict in verdicts.items():
+            decisions[at] = None if verdict is Later.BUSY else verdict
+        if not (waiting := [at for at, verdict in verdicts.items() if verdict is Later.BUSY]):
+            break
+    return decisions
+
+
+def _cut_after_restarts(requests: Sequence[Request]) -> Iterator[Sequence[Request]]:
+    """A transaction has one moment, so what follows a restart of its own NAS needs the next transaction."""
     start = 0
+    restarted: set[tuple[int, str]] = set()
     for at, request in enumerate(requests):
+        if restarted and (request.client.id, request.nas) in restarted:
+            yield requests[start:at]
+            start, restarted = at, set()
         if request.kind is Kind.RESTART:
-            decisions += _answer_or_split(requests[start:at], site)
-            decisions.append(_restart(request, site))
-            start = at + 1
-    return decisions + _answer_or_split(requests[start:], site)
+            restarted.add((request.client.id, request.nas))
+    if requests:
+        yield requests[start:]
 
 
-def _answer_or_split(requests: Sequence[Request], site: Site, tries: int = _DEADLOCK_TRIES) -> list[Decision | None]:
-    if not requests:
-        return []
-    try:
-        return _answer(requests, site)
-    except (DataError, IntegrityError, OverflowError) as error:
-        if len(requests) == 1:
-            logger.error("A packet of %s could not be stored: %s", requests[0].mac, describe_database_error(error))
-            return [None]
-        # One bad request must not sink its batch.
+class _Batch:
+    """One bad or held request must not sink the others, so a transaction that fails is tried again in halves."""
+
+    def __init__(self, site: Site, row_wait: float) -> None:
+        self._site, self._row_wait = site, row_wait
+        self._search_ends = float("inf")
+        # A device's later requests wait behind its earlier ones.
+        self._busy: set[str] = set()
+
+    def answer(self, requests: Sequence[Request]) -> list[Verdict]:
+        if time.monotonic() > self._search_ends:
+            return self._set_aside(requests)
+        try:
+            return self._commit(requests)
+        except (DataError, IntegrityError, OverflowError) as error:
+            if len(requests) == 1:
+                logger.error("A packet of %s could not be stored: %s", requests[0].mac, describe_database_error(error))
+                return [None]
+        except OperationalError as error:
+            if not is_lock_conflict(error):
+                raise
+            self._row_wait = _NO_WAIT
+            search = _SEARCH_SECONDS if is_row_conflict(error) else 0
+            self._search_ends = min(self._search_ends, time.monotonic() + search)
+            if len(requests) == 1:
+                return self._set_aside(requests)
         half = len(requests) // 2
-        return _answer_or_split(requests[:half], site) + _answer_or_split(requests[half:], site)
-    except OperationalError as error:
-        if tries == 1 or getattr(error.__cause__, "sqlstate", None) != _DEADLOCK:
-            raise
-        return _answer_or_split(requests, site, tries - 1)
+        return self.answer(requests[:half]) + self.answer(requests[half:])
+
+    def _set_aside(self, requests: Sequence[Request]) -> list[Verdict]:
+        self._busy.update(request.mac for request in requests if request.mac)
+        return [Later.BUSY] * len(requests)
+
+    def _commit(self, requests: Sequence[Request]) -> list[Verdict]:
+        macs = {request.mac for request in requests if request.mac}
+        with free_ledger(macs, _session_keys(requests), self._row_wait) as ledger:
+            busy = self._busy
+            busy |= ledger.busy
+            history = ledger.load_history(request for request in requests if request.mac not in busy)
+            return [Later.BUSY if r.mac in busy else self._decide(r, ledger, history) for r in requests]
+
+    def _decide(self, request: Request, ledger: Ledger, history: History) -> Decision | None:
+        if request.kind is Kind.RESTART:
+            return self._restart(request, ledger, history)
+        new_id, device = ledger.store.next_session_id(), ledger.device(request.mac)
+        try:
+            result = decide(request, device, history, self._site, ledger.now, new_id)
+        except Exception:
+            logger.exception("Deciding a packet of %s failed", request.mac)
+            return None
+        _apply(ledger, request, result)
+        if new_id in device.sessions:
+            ledger.store.use_session_id()
+        return result.decision
+
+    def _restart(self, request: Request, ledger: Ledger, history: History) -> Decision | None:
+        """Accounting-On or -Off. It touches no session: see `restarts`."""
+        # An SG-1 puts a session's last use in its Accounting-Off.
+        if request.mac and request.has_usage and not self._decide(replace(request, kind=Kind.STOP), ledger, history):
+            return None
+        decision = Decision(Outcome.ACCOUNTED, Reason.RESTARTED)
+        ledger.restart(request.client.id, request.nas)
+        ledger.log.append(log_row(request, decision, ledger.now, request.nas and f"NAS-Identifier: {request.nas}"))
+        return decision
 
 
 def _session_keys(requests: Sequence[Request]) -> set[SessionKey]:
     keys = {request.key for request in requests if request.mac}
     return keys | {(r.access_id, r.mac, r.client.id, r.nas) for r in requests if r.mac and r.access_id}
-
-
-def _answer(requests: Sequence[Request], site: Site) -> list[Decision | None]:
-    decisions: list[Decision | None] = []
-    with open_ledger({request.mac for request in requests if request.mac}, _session_keys(requests)) as ledger:
-        history, store = ledger.load_history(requests), ledger.store
-        for request in requests:
-            new_id, device = store.next_session_id(), ledger.device(request.mac)
-            try:
-                result = decide(request, device, history, site, ledger.now, new_id)
-            except Exception:
-                logger.exception("Deciding a packet of %s failed", request.mac)
-                decisions.append(None)
-                continue
-            _apply(ledger, request, result)
-            if new_id in device.sessions:
-                store.use_session_id()
-            decisions.append(result.decision)
-    return decisions
 
 
 def _apply(ledger: Ledger, request: Request, result: Result) -> None:
@@ -111,30 +175,25 @@ def log_row(request: Request, decision: Decision, now: datetime, detail: str) ->
     )  # fmt: skip
 
 
-def _restart(request: Request, site: Site) -> Decision | None:
-    """Accounting-On or -Off: close what that NAS had open."""
-    # An SG-1 puts a session's last use in its Accounting-Off.
-    if request.mac and request.has_usage and _answer_or_split([replace(request, kind=Kind.STOP)], site) == [None]:
-        return None
-    decision = Decision(Outcome.ACCOUNTED, Reason.RESTARTED)
-    try:
-        with transaction.atomic():
-            sql.store().lock_everything()
-            now, gateway_id, nas = timezone.now(), request.client.id, request.nas
-            still_open = Session.objects.filter(closed_at=None, gateway_id=gateway_id, nas=nas)
-            closed = still_open.update(closed_at=now, close_cause=RESTARTED)
-            GatewayRestart.objects.update_or_create(gateway_id=gateway_id, nas=nas, defaults={"at": now})
-            sql.write({LogRow: [log_row(request, decision, now, f"{request.nas}: {closed} sessions closed")]})
-    except IntegrityError:
-        return None  # the gateway was deleted a moment ago
-    return decision
-
-
 def require_signature(client: Client) -> None:
     """A gateway on "auto" has signed a request, and must from now on."""
-    with transaction.atomic():
-        SiteVersion.bump()
-        sql.write({GatewayStatusRow: [GatewayStatusRow(client.id, signed_since=timezone.now())]})
+    sql.write({GatewayStatusRow: [GatewayStatusRow(client.id, signed_since=timezone.now())]})
+
+
+def can_store(worker: str | None = None) -> bool:
+    """Whether a batch could be committed now. It raises if the database is away or read-only.
+
+    Given a worker's name, it also writes that worker's heartbeat.
+    """
+    try:
+        SiteVersion.objects.filter(pk=0).update(token=0)  # there is no such row
+        if worker:
+            sql.write({HeartbeatRow: [HeartbeatRow(worker, timezone.now())]})
+    except OperationalError as error:
+        if not is_lock_conflict(error):
+            raise
+        return False
+    return True
 
 
 def preview(request: Request, at: datetime | None = None) -> Result:

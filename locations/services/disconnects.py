@@ -3,17 +3,19 @@
 import logging
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from typing import NamedTuple
 
-from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
-from locations.models import Disconnect, Gateway, Session
+from locations.models import Disconnect, Gateway
 from locations.policy.kicks import line_id
 from locations.policy.site import Client
 from locations.policy.state import DISCONNECTED, SessionState
 from locations.policy.visits import close_visit
-from locations.services.ledger import open_ledger
+from locations.services.ledger import held_ledger, read_ledger
+from locations.services.turns import on_free_devices
 
 logger = logging.getLogger(__name__)
 Status = Disconnect.Status
@@ -49,15 +51,16 @@ def claim_due(overdue_by: float = 0) -> list[Attempt]:
     due = Disconnect.objects.filter(status=Status.PENDING, next_attempt_at__lte=now - timedelta(seconds=overdue_by))
     attempts: list[Attempt] = []
     for gateway in Gateway.objects.filter(pk__in=due.values("gateway")):
-        with transaction.atomic():
-            turn = due.filter(gateway=gateway).order_by("next_attempt_at").select_for_update(skip_locked=True)
-            attempts += _claim(list(turn[:CLAIM_LIMIT]), gateway, now)
+        turn = due.filter(gateway=gateway).order_by("next_attempt_at")
+        macs = turn.values_list("mac", flat=True)[:CLAIM_LIMIT]
+        for claimed in on_free_devices(macs, partial(_claim, turn, gateway, now)).results:
+            attempts += claimed
     return attempts
 
 
-def _claim(turn: list[Disconnect], gateway: Gateway, now: datetime) -> list[Attempt]:
-    sessions = Session.objects.filter(pk__in=[row.session_id for row in turn])
-    visits = {values[0]: SessionState(*values) for values in sessions.values_list(*SessionState.__struct_fields__)}
+def _claim(due: QuerySet[Disconnect], gateway: Gateway, now: datetime, macs: list[str]) -> list[Attempt]:
+    ledger, turn = read_ledger(macs), due.filter(mac__in=macs)[:CLAIM_LIMIT]
+    visits = {visit.id: visit for mac in macs for visit in ledger.device(mac).sessions.values()}
     client, attempts = gateway.client(), []
     unneeded, unreachable, exhausted = [], [], []
     by_tries: dict[int, list[int]] = {}
@@ -87,11 +90,19 @@ def _finish(ids: Sequence[int], status: str, answer: str, now: datetime) -> None
         Disconnect.objects.filter(pk__in=ids).update(status=status, answer=answer, finished_at=now)
 
 
-def record_answers(answers: Sequence[Answer]) -> None:
-    """Store what gateways said, and close the visits whose line is down."""
+def record_answers(answers: Sequence[Answer]) -> list[Answer]:
+    """Store what gateways said, and close the visits whose line is down. Return the answers of busy devices."""
+    busy = set(on_free_devices((answer.attempt.visit.mac for answer in answers), partial(_record, answers)).busy)
+    return [answer for answer in answers if answer.attempt.visit.mac in busy]
+
+
+def _record(answers: Sequence[Answer], macs: list[str]) -> None:
     alike: dict[tuple[str, str], list[int]] = {}
-    with transaction.atomic(), open_ledger({answer.attempt.visit.mac for answer in answers}) as ledger:
+    held = set(macs)
+    with held_ledger(macs) as ledger:
         for attempt, acknowledged, error_cause, words in answers:
+            if attempt.visit.mac not in held:
+                continue
             status = Status.ACKED if acknowledged else Status.GONE if error_cause in _LINE_IS_GONE else Status.REFUSED
             alike.setdefault((status, words), []).append(attempt.id)
             sessions: Mapping[int, SessionState] = ledger.device(attempt.visit.mac).sessions

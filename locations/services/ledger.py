@@ -1,9 +1,8 @@
 """Some devices' state, locked for one transaction. Every change to a balance or session goes through here."""
 
-import os
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from hashlib import blake2b
 from typing import Any
@@ -17,10 +16,10 @@ from locations.policy.messages import Kick, Request, Usage
 from locations.policy.site import Place
 from locations.policy.state import Balance, Device, History, SessionKey, SessionState
 from locations.policy.units import MAX_COUNTER
+from locations.policy.visits import close_restarted
 from locations.services import sql
-from locations.services.rows import CapRow, DisconnectRow, LogRow, UsageRow
+from locations.services.rows import CapRow, DisconnectRow, LogRow, RestartRow, UsageRow
 
-_SHARDS = 64
 _NO_HISTORY = History()
 
 
@@ -34,6 +33,8 @@ class Ledger:
         self.store = store
         # Read once, and after the locks, so that one device's changes are in the clock's order.
         self.now = datetime.now(UTC)
+        # These were not locked, so they must be left alone.
+        self.busy = loaded.busy
         self._blocked = set(loaded.blocked)
         self._balances: defaultdict[str, dict[int, Balance]] = defaultdict(dict)
         self._sessions: defaultdict[str, dict[int, SessionState]] = defaultdict(dict)
@@ -45,7 +46,11 @@ class Ledger:
         self._changed_sessions: dict[int, SessionState] = {}
         self._disconnects: dict[int, DisconnectRow] = {}
         self._usage: dict[int, tuple[Place, list[int]]] = {}
+        self._restarts: set[tuple[int, str]] = set()
         self.log: list[LogRow] = []
+        ended = close_restarted(loaded.sessions, loaded.restarts) if loaded.restarts else []
+        self.put_sessions(session for session in ended if session.mac not in self.busy)
+        self.closed_by_restarts = len(self._changed_sessions)
 
     def device(self, mac: str) -> Device:
         return Device(mac in self._blocked, self._balances[mac], self._sessions[mac])
@@ -104,16 +109,19 @@ class Ledger:
             row = DisconnectRow(visit.id, visit.gateway_id, visit.mac, kick.cause, self.now, self.now)
             self._disconnects.setdefault(visit.id, row)
 
+    def restart(self, gateway_id: int, nas: str) -> None:
+        """End what that NAS has open now, for every ledger that is opened after this one."""
+        self._restarts.add((gateway_id, nas))
+
     def add_usage(self, place: Place, usage: Usage) -> None:
         _, totals = self._usage.setdefault(place.id, (place, [0, 0, 0]))
         totals[0] += usage.time
         totals[2 if usage.throttled else 1] += usage.volume
 
     def writes(self) -> dict[type[Struct], list[Any]]:
-        shard, hours = os.getpid() % _SHARDS, {}
+        shard, hours = self.store.shard() if self._usage else 0, {}
         usage, caps = [], []
-        # Sorted, so that two processes which share a shard cannot deadlock.
-        for _, (place, totals) in sorted(self._usage.items()):
+        for place, totals in self._usage.values():
             time, volume, fair_use_volume = (min(amount, MAX_COUNTER) for amount in totals)
             if place.zone not in hours:
                 hours[place.zone] = cycles.local_hour(place.zone, self.now)
@@ -124,6 +132,8 @@ class Ledger:
         return {
             Balance: list(self._changed_balances.values()),
             SessionState: list(self._changed_sessions.values()),
+            # Sorted, so that two processes cannot deadlock.
+            RestartRow: [RestartRow(*nas, self.now) for nas in sorted(self._restarts)],
             DisconnectRow: list(self._disconnects.values()),
             LogRow: self.log,
             UsageRow: usage,
@@ -132,16 +142,31 @@ class Ledger:
 
 
 @contextmanager
-def open_ledger(macs: Collection[str], keys: Collection[SessionKey] = ()) -> Iterator[Ledger]:
-    """Lock the devices and load their balances, open sessions and the sessions of `keys`; store the changes on exit.
-
-    To write through the ORM in the same transaction, open it inside `transaction.atomic()`.
-    """
+def _stored_on_exit(load: Callable[[sql.Store], sql.Loaded]) -> Iterator[Ledger]:
     store = sql.store()
     with store.transaction():
-        ledger = Ledger(store, store.load(macs, keys))
+        ledger = Ledger(store, load(store))
         yield ledger
         store.commit(ledger.writes())
+
+
+def open_ledger(macs: Collection[str], keys: Collection[SessionKey] = ()) -> AbstractContextManager[Ledger]:
+    """Lock the devices and load their balances, open sessions and the sessions of `keys`; store the changes on exit.
+
+    To write through the ORM in the same transaction, open it inside `transaction.atomic()`. It waits for a busy device
+    while holding the others, so on a live site use `turns` with `held_ledger`.
+    """
+    return _stored_on_exit(lambda store: store.load(macs, keys))
+
+
+def free_ledger(macs: Collection[str], keys: Collection[SessionKey], row_wait: float) -> AbstractContextManager[Ledger]:
+    """The same without waiting for a device. Those that could not be locked are in its `busy`."""
+    return _stored_on_exit(lambda store: store.load_free(macs, keys, row_wait))
+
+
+def held_ledger(macs: Collection[str]) -> AbstractContextManager[Ledger]:
+    """The same for devices that this transaction has locked already."""
+    return _stored_on_exit(lambda store: store.load(macs, (), lock=False))
 
 
 def read_ledger(macs: Collection[str], keys: Collection[SessionKey] = ()) -> Ledger:

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from datetime import UTC, datetime, timedelta
 
 import msgspec
-from django.db.models import Count, F, Q, Sum
+from django.db.models import Count, F, Min, Q, Sum
 from django.utils import timezone
 
 from locations.models import CapUsage, LocationUsage, Overview, Session, Tally
@@ -56,8 +56,9 @@ def _renew(earlier: Figures | None) -> Figures:
     online = list(visits.annotate(everyone=Count("*"), slowed=Count("pk", filter=Q(throttled=True))))
     today = LocationUsage.objects.filter(hour__gte=whole_hour(now) - 23 * _HOUR).values_list("location")
     periods = CapUsage.objects.filter(period_end__gt=now, location__volume_cap__isnull=False)
-    caps = periods.values("location", "period_end").annotate(used=total("volume"))
-    fullest = caps.order_by((F("used") / F("location__volume_cap")).desc())
+    caps = periods.values("location", "period_end").annotate(used=total("volume"), least=Min("volume"))
+    # A period that an edit has cancelled adds up to nothing.
+    fullest = caps.exclude(used__lte=0, least__lt=0).order_by((F("used") / F("location__volume_cap")).desc())
     figures = Figures(
         at=now,
         online={location: everyone for location, everyone, _ in online},

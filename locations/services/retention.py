@@ -4,14 +4,13 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from django.conf import settings
-from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from locations import models
-from locations.services import sql
-from locations.services.chunks import CHUNK, paced, rows_in_chunks, until_none_left
+from locations.services.chunks import CHUNK, change_under_locks, paced, rows_in_chunks, until_none_left
 from locations.services.ledger import fingerprint
+from locations.services.turns import on_free_devices
 
 KEEP_FINGERPRINTS = timedelta(days=365)
 KEEP_TALLIES = timedelta(days=400)
@@ -57,30 +56,27 @@ def _prune_sessions(before: datetime, now: datetime) -> int:
     # A visit's head holds what was counted for all of it, so it stays while any of its services is recent.
     recent = models.Session.objects.filter(mac=OuterRef("mac"), parent=OuterRef("pk"), seen_at__gte=before)
     old = models.Session.objects.filter(closed_at__lt=before, seen_at__lt=before).exclude(Exists(recent))
-    deleted = 0
-    for chunk in until_none_left(old, "pk", "mac"):
-        with transaction.atomic():
-            sql.store().lock({mac for _, mac in chunk})
-            doomed = old.filter(pk__in=[pk for pk, _ in chunk])
-            found = doomed.order_by("opened_at").values_list("session_id", "mac", "gateway", "nas", "opened_at")
-            opened = {fingerprint((id_, mac, gateway, nas)): at for id_, mac, gateway, nas, at in found}
-            models.PrunedSession.objects.bulk_create(
-                [models.PrunedSession(number, at, now) for number, at in opened.items()],
-                update_conflicts=True,
-                update_fields=["opened_at", "pruned_at"],
-                unique_fields=["fingerprint"],
-            )
-            deleted += doomed.delete()[0]
-    return deleted
+
+    def delete(doomed: QuerySet[models.Session], macs: list[str]) -> int:
+        found = doomed.order_by("opened_at").values_list("session_id", "mac", "gateway", "nas", "opened_at")
+        opened = {fingerprint((id_, mac, gateway, nas)): at for id_, mac, gateway, nas, at in found}
+        models.PrunedSession.objects.bulk_create(
+            [models.PrunedSession(number, at, now) for number, at in opened.items()],
+            update_conflicts=True,
+            update_fields=["opened_at", "pruned_at"],
+            unique_fields=["fingerprint"],
+        )
+        return doomed.delete()[0]
+
+    return change_under_locks(old, delete)
 
 
 def _prune_subscribers(before: datetime) -> int:
     # Only those whom the reset sweep has refilled: they would get a full package either way.
     sessions = models.Session.objects.filter(mac=OuterRef("mac"), location=OuterRef("location"))
     idle = models.Subscriber.objects.filter(cycle_start=None, seen_at__lt=before).exclude(Exists(sessions))
-    deleted = 0
-    for macs in rows_in_chunks(idle, "mac"):
-        with transaction.atomic():
-            sql.store().lock(macs)
-            deleted += idle.filter(mac__in=macs).delete()[0]
-    return deleted
+
+    def delete(macs: list[str]) -> int:
+        return idle.filter(mac__in=macs).delete()[0]
+
+    return sum(deleted for macs in rows_in_chunks(idle, "mac") for deleted in on_free_devices(macs, delete).results)

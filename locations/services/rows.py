@@ -41,6 +41,13 @@ class CapRow(Struct, gc=False):
     volume: int
 
 
+class RestartRow(Struct, gc=False):
+    gateway_id: int
+    nas: str
+    at: datetime
+    pending: bool = True
+
+
 class DisconnectRow(Struct, gc=False):
     session_id: int
     gateway_id: int

@@ -1,22 +1,23 @@
 """Creating and updating packages, locations and gateways from plain entries, all or nothing."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import partial
 from typing import Any, TypeAlias
 
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
-from django.db import models, transaction
-from django.db.models.functions import Cast
+from django.db import models
 from django.views.decorators.debug import sensitive_variables
-from simple_history.utils import bulk_create_with_history
 
 from locations.errors import Refused
-from locations.models import Gateway, Location, LocationKey, Package, SiteVersion
+from locations.models import Gateway, Location, Package
 from locations.models.fields import BytesField, SecondsField
 from locations.models.gateway import SECRET_FIELDS
 from locations.policy.rules import fold, printable
 from locations.policy.units import format_duration, format_size
+from locations.services.site_saving import Edited, plan_and_store, save_gateways, save_locations
 from locations.services.site_values import as_text, read_secret, typed
 
 Entry: TypeAlias = Mapping[str, Any]
@@ -37,7 +38,6 @@ FIELDS = {
 }
 _ALWAYS_WRITTEN = ("reset_every", "dialect")
 _MAX_PROBLEMS_SHOWN = 50
-_BATCH = 500
 
 
 @dataclass(frozen=True)
@@ -100,19 +100,15 @@ def apply_entries(entries: Mapping[str, Sequence[Entry]], *, dry_run: bool = Fal
 
     A field that an entry leaves out goes back to its default, except for a gateway's secret and password.
     """
-    with transaction.atomic():
-        SiteVersion.bump()  # first, so that no other edit comes between reading and writing
-        loader = _Loader(why)
-        for kind in MODELS:
-            loader.load(kind, entries.get(kind, ()))
-        if loader.problems:
-            raise InvalidSite(loader.problems)
-        transaction.set_rollback(dry_run or not loader.changes)
-    return loader.changes
+    make_plan = partial(SitePlan, entries, why)
+    return (make_plan() if dry_run else plan_and_store(make_plan)).changes
 
 
-class _Loader:
-    def __init__(self, why: str) -> None:
+class SitePlan:
+    """What the entries would change. Making it only reads, and raises `InvalidSite` with every problem found."""
+
+    @sensitive_variables()
+    def __init__(self, entries: Mapping[str, Sequence[Entry]], why: str) -> None:
         self.why = why[:100]
         self.problems: list[Problem] = []
         self.changes: list[Change] = []
@@ -121,16 +117,36 @@ class _Loader:
             "location": {fold(location.code): location for location in Location.objects.select_related("package")},
             "gateway": {gateway.name: gateway for gateway in Gateway.objects.select_related("default_location")},
         }
-        self.timings = {location.pk: _timing(location) for location in self.stored["location"].values()}
+        self._before = {location.pk: copy(location) for location in self.stored["location"].values()}
+        self._changed: dict[str, list[Any]] = {kind: [] for kind in MODELS}
         self.failed: set[tuple[str, str]] = set()
         self.key_owners: dict[str, str] = {}
         self.address_owners: dict[str, str] = {}
+        for kind in MODELS:
+            self._load(kind, entries.get(kind, ()))
+        if self.problems:
+            raise InvalidSite(self.problems)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.changes
+
+    @property
+    def edited_locations(self) -> list[Edited]:
+        return [Edited(self._before.get(location.pk), location) for location in self._changed["location"]]
+
+    @sensitive_variables()
+    def store(self) -> None:
+        for package in self._changed["package"]:
+            package.save()
+        save_locations(self.edited_locations, self.why)
+        save_gateways(self._changed["gateway"])
 
     @staticmethod
     def _identity(kind: str, name: object) -> str:
         return fold(str(name)) if kind == "location" else str(name).strip()
 
-    def load(self, kind: str, entries: Sequence[Entry]) -> None:
+    def _load(self, kind: str, entries: Sequence[Entry]) -> None:
         names = [as_text(entry.get(FIELDS[kind][0])) or "" for entry in entries]
         # Keys and addresses may move between the entries that are named, so only the others hold on to theirs.
         named = {self._identity(kind, name) for name in names}
@@ -140,7 +156,6 @@ class _Loader:
         elif kind == "gateway":
             self.address_owners = {gateway.address: gateway.name for gateway in others}
         seen: set[str] = set()
-        changed: list[Any] = []
         for number, (name, entry) in enumerate(zip(names, entries, strict=True), 1):
             identity = self._identity(kind, name)
             try:
@@ -155,41 +170,7 @@ class _Loader:
             if thing is not None:
                 thing._change_reason = self.why  # type: ignore[union-attr]
                 self.stored[kind][identity] = thing
-                changed.append(thing)
-        if kind == "package":
-            for package in changed:
-                package.save()
-        elif not self.problems:
-            self._save_locations(changed) if kind == "location" else self._save_gateways(changed)
-
-    def _save_gateways(self, gateways: list[Gateway]) -> None:
-        """Their addresses are freed first, since they may trade places."""
-        Gateway.objects.filter(pk__in=[gateway.pk for gateway in gateways]).update(
-            address=Cast("pk", models.CharField())
-        )
-        for gateway in gateways:
-            gateway.save()
-
-    def _save_locations(self, locations: list[Location]) -> None:
-        """Together, since there may be thousands and their keys may trade places."""
-        old = [location for location in locations if location.pk]
-        for start in range(0, len(old), _BATCH):
-            LocationKey.objects.filter(location__in=old[start : start + _BATCH]).delete()
-        plain, new = [], [location for location in locations if not location.pk]
-        for location in old:
-            if _timing(location) == self.timings[location.pk]:
-                plain.append(location)
-            else:
-                location.save()
-        if plain:
-            Location.objects.bulk_create(
-                plain, _BATCH, update_conflicts=True, unique_fields=["id"], update_fields=FIELDS["location"]
-            )
-            Location.history.bulk_history_create(plain, _BATCH, update=True, default_change_reason=self.why)
-        if new:
-            bulk_create_with_history(new, Location, batch_size=_BATCH, default_change_reason=self.why)
-        keys = (LocationKey(location=at, folded=key) for at in plain + new for key in at.folded_keys())
-        LocationKey.objects.bulk_create(keys, _BATCH)
+                self._changed[kind].append(thing)
 
     def _prepare(self, kind: str, name: str, entry: Entry) -> SiteObject | None:
         """Return the entry as a valid, unsaved object, or None if it is stored like that already."""
@@ -261,16 +242,10 @@ class _Loader:
                 raise ValueError("is required")
             setattr(thing, column.name, None)
         elif identity in self.stored[kind]:
-            target = self.stored[kind][identity]
-            setattr(thing, column.name, target if target.pk else None)
+            setattr(thing, column.name, self.stored[kind][identity])
         elif (kind, identity) not in self.failed:
             close = get_close_matches(identity, self.stored[kind], n=1)
             raise ValueError(f"unknown {kind} {name!r}" + (f": did you mean {close[0]!r}?" if close else ""))
-
-
-def _timing(location: Location) -> tuple[object, ...]:
-    """What cycles and caps go by. Only `Location.save` carries them over an edit of these."""
-    return location.time_zone, location.package.reset_every, location.volume_cap, location.cap_reset
 
 
 def _problems(kind: str, number: int, name: str, error: ValidationError) -> Iterator[Problem]:

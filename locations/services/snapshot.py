@@ -12,14 +12,15 @@ from locations.models.fields import total
 from locations.policy.site import Client, Place, Site
 
 logger = logging.getLogger(__name__)
-_loaded: tuple[int, Site] | None = None
+_loaded: tuple[tuple[int, int], Site] | None = None
 
 
 def current_site() -> Site:
-    """The site as it is now. While nothing has changed, this costs two small queries."""
+    """The site as it is now. While nothing has changed, this costs three small queries."""
     global _loaded
     # Read first: an edit that lands during the load changes it again, and the next call reloads.
-    version, loaded = SiteVersion.current(), _loaded
+    # Workers record that a gateway signs without a new `SiteVersion`, which would wait for any edit in progress.
+    version, loaded = (SiteVersion.current(), GatewayStatus.objects.exclude(signed_since=None).count()), _loaded
     if loaded is None or loaded[0] != version:
         _loaded = loaded = version, _load()
     return replace(loaded[1], capped_until=_capped_until())

@@ -3,20 +3,22 @@
 from collections import defaultdict
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 from typing import NamedTuple
 
-from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from locations.models import CapUsage, Session, Subscriber, SweepRun
 from locations.policy import balances, kicks
 from locations.policy.site import Place, Site
 from locations.policy.state import STALE
-from locations.services import retention, sql
-from locations.services.chunks import rows_in_chunks, until_none_left
-from locations.services.ledger import open_ledger
+from locations.services import retention
+from locations.services.chunks import change_under_locks, in_chunks, rows_in_chunks
+from locations.services.ledger import held_ledger
+from locations.services.restarts import close_restarted
 from locations.services.snapshot import current_site
+from locations.services.turns import on_free_devices
 
 _LOCATIONS_PER_QUERY = 100
 # A worker learns of a lifted cap a moment late, and may throttle a login after the first look.
@@ -37,24 +39,22 @@ def refill_expired() -> int:
 
 
 def _refill_at(places: list[Place], over: datetime, site: Site) -> int:
-    refilled, values = 0, balances.refill_values(places[0].terms)
-    expired = Subscriber.objects.filter(cycle_start__lte=over)
-    for chunk in until_none_left(expired.filter(location__in=[place.id for place in places]), "pk", "mac"):
-        macs = {mac for _, mac in chunk}
-        with transaction.atomic():
-            sql.store().lock(macs)
-            # Checked again under the locks: a packet may have started a new cycle since.
-            refilled += expired.filter(pk__in=[pk for pk, _ in chunk]).update(**values)
-            throttled = Session.objects.filter(mac__in=macs, closed_at=None, throttled=True)
-            _restore_full_speed(set(throttled.values_list("mac", flat=True)), {place.id for place in places}, site)
-    return refilled
+    values, location_ids = balances.refill_values(places[0].terms), {place.id for place in places}
+
+    def refill(expired: QuerySet[Subscriber], macs: list[str]) -> int:
+        refilled = expired.update(**values)
+        throttled = Session.objects.filter(mac__in=macs, closed_at=None, throttled=True)
+        _restore_full_speed(list(set(throttled.values_list("mac", flat=True))), location_ids, site)
+        return refilled
+
+    return change_under_locks(Subscriber.objects.filter(cycle_start__lte=over, location__in=location_ids), refill)
 
 
-def _restore_full_speed(macs: set[str], location_ids: set[int], site: Site) -> int:
+def _restore_full_speed(macs: list[str], location_ids: set[int], site: Site) -> int:
     if not macs:
         return 0
     count = 0
-    with open_ledger(macs) as ledger:
+    with held_ledger(macs) as ledger:
         for mac in macs:
             device = ledger.device(mac)
             for location_id in location_ids & device.balances.keys():
@@ -71,23 +71,27 @@ def lift_caps() -> int:
     location_ids = set(ended.values_list("location", flat=True))
     if not location_ids:
         return 0
-    site, count = current_site(), 0
+    site, count, unfinished = current_site(), 0, set()
     for location_id in location_ids:
         throttled = Session.objects.filter(location=location_id, closed_at=None, throttled=True)
         for macs in rows_in_chunks(throttled, "mac"):
-            count += _restore_full_speed(set(macs), {location_id}, site)
-    ended.filter(period_end__lte=now - _CAP_LOOKS_FOR).delete()
+            turn = on_free_devices(macs, partial(_restore_full_speed, location_ids={location_id}, site=site))
+            count += sum(turn.results)
+            if turn.busy:
+                unfinished.add(location_id)
+    for finished in in_chunks(list(location_ids - unfinished)):
+        ended.filter(location__in=finished, period_end__lte=now - _CAP_LOOKS_FOR).delete()
     return count
 
 
 def close_stale() -> int:
     """Record as closed the sessions that the policy already takes for stale."""
-    stale, closed = Session.objects.filter(closed_at=None, stale_at__lte=timezone.now()), 0
-    for macs in rows_in_chunks(stale, "mac"):
-        with transaction.atomic():
-            sql.store().lock(macs)
-            closed += stale.filter(mac__in=macs).update(closed_at=F("stale_at"), close_cause=STALE)
-    return closed
+    stale = Session.objects.filter(closed_at=None, stale_at__lte=timezone.now())
+
+    def close(macs: list[str]) -> int:
+        return stale.filter(mac__in=macs).update(closed_at=F("stale_at"), close_cause=STALE)
+
+    return sum(closed for macs in rows_in_chunks(stale, "mac") for closed in on_free_devices(macs, close).results)
 
 
 class Sweep(NamedTuple):
@@ -100,6 +104,7 @@ class Sweep(NamedTuple):
 SWEEPS: dict[str, Sweep] = {
     "reset": Sweep(refill_expired, 10),
     "caps": Sweep(lift_caps, 1),
+    "restarts": Sweep(close_restarted, 1),
     "stale": Sweep(close_stale, 60),
     "retention": Sweep(retention.prune, 600),
 }

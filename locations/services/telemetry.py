@@ -1,12 +1,17 @@
 """What a worker counts in memory and stores once a second. A crash loses at most that second of statistics."""
 
+import logging
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from datetime import UTC, datetime, timedelta
 
-from django.db import IntegrityError
+from django.db import DatabaseError, connection
+from msgspec import Struct
 
+from locations.database.limits import is_lock_conflict, is_row_conflict
+from locations.errors import describe_database_error
 from locations.models import UnknownKey
 from locations.policy.messages import Decision, Request
 from locations.policy.rules import printable
@@ -14,6 +19,8 @@ from locations.policy.site import Client
 from locations.policy.vocabulary import Kind, Outcome, Reason
 from locations.services import rows, sql
 from locations.services.answering import log_row
+
+logger = logging.getLogger(__name__)
 
 # The names of `Counter` rows. A bucket's label is its upper bound, and it holds only what no lower bucket does.
 REQUESTS = "requests"  # by gateway; the label is the outcome
@@ -35,6 +42,7 @@ class Recorder:
         self.name = name
         self._logged: dict[tuple[int, Reason], set[tuple[str, str, str]]] = {}
         self._minute_began = datetime.now(UTC)
+        self._refusals: list[str] = []  # shared with its copies, so that a run of refusals is logged once
         self._clear()
 
     def _clear(self) -> None:
@@ -111,23 +119,38 @@ class Recorder:
         self._batches[bisect_left(BATCH_BOUNDS, size)] += 1
         self._batch_sum += size
 
-    def flush(self) -> None:
-        """Store what was counted. If the database is away this raises, and the counts wait for the next call."""
-        now = datetime.now(UTC)
+    def take(self) -> "Recorder":
+        """Hand over what was counted, for another thread to `flush`, and start again."""
+        counted, now = copy(self), datetime.now(UTC)
+        self._clear()
         if now - self._minute_began >= timedelta(minutes=1):
             self._logged, self._minute_began = {}, now
-        writes: sql.Writes = {
-            rows.LogRow: self._log,
-            rows.TallyRow: self._tallies(now),
-            rows.CounterRow: self._counters(),
-            rows.HeartbeatRow: [rows.HeartbeatRow(self.name, now)],
+        return counted
+
+    def flush(self) -> None:
+        """Store what was counted. If the database is away this raises, and the counts wait for the next call.
+
+        Rows that it refuses are dropped, with a line in the log: they would be refused again for ever.
+        """
+        now = datetime.now(UTC)
+        tables: dict[type[Struct], Callable[[], Sequence[Struct]]] = {
+            rows.HeartbeatRow: lambda: [rows.HeartbeatRow(self.name, now)],
+            rows.LogRow: lambda: self._log,
+            rows.TallyRow: lambda: self._tallies(now),
+            rows.CounterRow: self._counters,
+            rows.UnknownKeyRow: self._unknown_keys,
+            rows.GatewayStatusRow: lambda: self._statuses(now),
         }
-        by_gateway: sql.Writes = {rows.UnknownKeyRow: self._unknown_keys(), rows.GatewayStatusRow: self._statuses(now)}
-        try:
-            sql.write({**writes, **by_gateway})
-        except IntegrityError:
-            sql.write(writes)  # a gateway was deleted meanwhile
-        self._clear()
+        causes = [] if _refusal(tables) is None else [_refusal({row: made}) for row, made in tables.items()]
+        self._report(next(filter(None, causes), None))
+        self.take()
+
+    def _report(self, cause: str | None) -> None:
+        if cause is None:
+            self._refusals.clear()
+        elif not self._refusals:
+            self._refusals.append(cause)
+            logger.warning("Statistics that cannot be stored are being dropped: %s", cause)
 
     # Rows are sorted, so that two processes which flush together cannot deadlock.
 
@@ -171,3 +194,15 @@ class Recorder:
             )
             for gateway in sorted(answered | self._heard)
         ]
+
+
+def _refusal(tables: Mapping[type[Struct], Callable[[], Sequence[Struct]]]) -> str | None:
+    """Store the tables' rows together. Return why the database refused them, if it did."""
+    try:
+        sql.write({row: made() for row, made in tables.items()})
+    except (DatabaseError, ValueError, OverflowError) as error:
+        has_other_writer = is_lock_conflict(error) and not is_row_conflict(error)
+        if has_other_writer or not connection.is_usable():
+            raise
+        return describe_database_error(error)
+    return None

@@ -11,6 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
+from django.core.management.base import CommandError
 from tqdm import tqdm
 
 from locations.errors import Refused
@@ -19,7 +20,8 @@ from locations.services.actions import find_location
 from locations.transfer import exports
 from locations.transfer.moments import Moments
 from locations.transfer.reader import zone_or_refusal
-from locations.transfer.report import DAY_FIRST, MONTH_FIRST, Job, Problem, Report, Watcher
+from locations.transfer.report import DAY_FIRST, MONTH_FIRST, Job, Problem, Report, Unfinished, Watcher, counted
+from locations.transfer.staging import LATER
 
 _Item = TypeVar("_Item")
 
@@ -68,6 +70,8 @@ class ImportCommand(ServiceCommand):
             raise Refused(f"cannot read {file}: {error.strerror}") from None
         except Refused as error:
             raise Refused(f"{name} was not imported, and nothing changed: {error}") from None
+        except Unfinished as error:
+            raise CommandError(str(error)) from None
         _write_utf8()
         if job.dry_run:
             if report.preview:
@@ -76,6 +80,8 @@ class ImportCommand(ServiceCommand):
             self.stdout.write("Dry run, nothing stored.")
         for line in (*report.summary, *(f"Note: {note}" for note in report.notes)):
             self.stdout.write(line)
+        if report.rows_left:
+            raise CommandError(f"{name} is accepted, but {counted(report.rows_left, 'row')} had to wait. {LATER}")
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
+from locations.database.limits import long_job
 from locations.models import BlockedMac, CapUsage, Location, LocationUsage, Session, Subscriber
 from locations.policy import cycles
 from locations.policy.units import MAX_COUNTER
@@ -47,10 +48,11 @@ def as_csv(rows: Rows, *, marked: bool = False) -> Iterator[str]:
 
     if marked:
         yield "\ufeff"
-    for piece in _pieces(rows):
-        text = io.StringIO()
-        csv.writer(text).writerows(map(written, row) for row in piece)
-        yield text.getvalue()
+    with long_job():
+        for piece in _pieces(rows):
+            text = io.StringIO()
+            csv.writer(text).writerows(map(written, row) for row in piece)
+            yield text.getvalue()
 
 
 def _pieces(items: Iterable[_Item]) -> Iterator[list[_Item]]:

@@ -6,11 +6,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from django.db import transaction
-
-from locations.models import Location, Package, SiteVersion
+from locations.models import Location, Package
 from locations.policy.rules import fold
-from locations.services.site_entries import FIELDS, Change, InvalidSite, apply_entries, as_entry
+from locations.services.site_entries import FIELDS, Change, InvalidSite, SitePlan, as_entry
+from locations.services.site_saving import plan_and_store
 from locations.transfer.caps import carry_caps_over
 from locations.transfer.cells import UNLIMITED
 from locations.transfer.location_rows import LocationRow, LocationRows
@@ -28,15 +27,10 @@ def import_locations(path: Path, job: Job) -> Report:
     report = Report(job, _PREVIEW)
     source = LocationRows(path, report)
     rows = source.read()
-    with transaction.atomic():
-        SiteVersion.bump()  # first, so that no other edit comes between reading and writing
-        plan = _Plan(rows, source.reader)
-        changes = plan.apply()
-        report.refuse_if_bad()
-        changes += carry_caps_over(rows, changes, legacy=source.reader.legacy)
-        plan.describe(changes)
-        report.record("locations")
-        transaction.set_rollback(job.dry_run)
+    if job.dry_run:
+        _Plan(rows, source.reader).preview()
+    else:
+        plan_and_store(partial(_Plan, rows, source.reader))
     return report
 
 
@@ -46,7 +40,9 @@ def _over(stored: _Entry, values: dict[str, Any], fields: tuple[str, ...]) -> _E
 
 
 class _Plan:
-    """The file as site entries, and the row that each came from."""
+    """The file as site entries, and the row that each came from. Making it only reads."""
+
+    is_empty = False  # even a file that changes nothing leaves its audit record
 
     def __init__(self, rows: list[LocationRow], reader: Reader) -> None:
         self.reader, self.report = reader, reader.report
@@ -59,6 +55,16 @@ class _Plan:
         self._variants_of_service = Counter(service for service, *_ in variants)
         for row in rows:
             self._add(row)
+        self._file_rows, self._site = rows, self._checked()
+        self.report.refuse_if_bad()
+
+    def preview(self) -> None:
+        self._describe(unstored=self._site)
+
+    def store(self) -> None:
+        self._site.store()
+        self._describe()
+        self.report.record("locations")
 
     def _add(self, row: LocationRow) -> None:
         stored = self.stored.get(fold(row.values["code"]))
@@ -105,10 +111,10 @@ class _Plan:
     def _problem(self, line: int, name: str, cause: str) -> None:
         self.report.problem(line, self.reader.table.column(name), cause)
 
-    def apply(self) -> list[Change]:
+    def _checked(self) -> SitePlan:
         entries = {kind: list(by_name.values()) for kind, by_name in self.entries.items()}
         try:
-            return apply_entries(entries, why=f"import by {self.report.job.actor}")
+            return SitePlan(entries, why=f"import by {self.report.job.actor}")
         except InvalidSite as error:
             for problem in error.problems:
                 row = self.rows[problem.kind, list(self.entries[problem.kind])[problem.number - 1]]
@@ -117,11 +123,14 @@ class _Plan:
                     line for key, line in row.keys.items() if name == "keys" and repr(key[:40])[:-1] in problem.cause
                 )
                 self._problem(next(lines, row.line), name, problem.cause)
-            return []
+            self.report.refuse_if_bad()
+            raise
 
-    def describe(self, changes: list[Change]) -> None:
+    def _describe(self, unstored: SitePlan | None = None) -> None:
+        changes = self._site.changes
+        carried = carry_caps_over(self._file_rows, changes, legacy=self.reader.legacy, unstored=unstored)
         merged: dict[tuple[str, str], Change] = {}
-        for change in changes:
+        for change in changes + carried:
             merged.setdefault((change.kind, change.name), change).fields.update(change.fields)
         for kind in ("location", "package"):
             self.report.tally(f"{kind}s")["unchanged"] = len(self.entries[kind])

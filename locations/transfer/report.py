@@ -32,6 +32,10 @@ class BadRows(Refused):
         super().__init__(f"it has {counted(count, 'problem')}")
 
 
+class Unfinished(Exception):
+    """An import was cut short after the point of no return. The message says how it gets finished."""
+
+
 class Watcher:
     """Hears of an import as it goes. This one ignores it all."""
 
@@ -53,6 +57,8 @@ class Job:
     time_zone: str = ""
     max_unpacked: int = 2**30  # bytes of a workbook's XML
     watcher: Watcher = field(default_factory=Watcher)
+    # Seconds to spend applying subscribers before the rest is left to the sweep. None sees it through.
+    patience: float | None = None
 
 
 class Report:
@@ -63,6 +69,8 @@ class Report:
         self.preview: list[tuple[str, ...]] = []
         self.counts: dict[str, Counter[str]] = {}
         self.blocked = 0
+        self.audit: AuditRecord | None = None
+        self.rows_left = 0  # for the sweep to apply
         self._remarks: list[str] = []
         self._notes: dict[str, list[int]] = {}
         self._problems: list[Problem] = []
@@ -124,7 +132,7 @@ class Report:
         """Leave the audit record. Call it in the import's transaction."""
         name = printable(self.job.file_name)
         after: dict[str, Any] = {things: dict(tally) for things, tally in self.counts.items()}
-        AuditRecord.objects.create(
+        self.audit = AuditRecord.objects.create(
             action=AuditRecord.Action.IMPORT,
             actor=self.job.actor[:200],
             reason=f"{table} from {name}"[:MAX_REASON],

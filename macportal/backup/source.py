@@ -9,6 +9,7 @@ from django.db import connections, models
 from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
 
+from locations.database.limits import long_job
 from locations.errors import Refused
 from macportal.backup.contents import Chunk, Column, Copy, Header, Migration, Table, fields_of, models_at
 from macportal.backup.engines import engine_of
@@ -38,7 +39,7 @@ def snapshot(alias: str) -> Iterator[Copy]:
         serial = model._meta.auto_field
         return Table(name, columns, engine.last_id(name, str(serial.column)) if serial else None)
 
-    with engine.snapshot():
+    with long_job(alias), engine.snapshot():
         migrations = applied_migrations(alias)
         if not any(app == "locations" for app, _ in migrations):
             raise Refused(f"{connections[alias].settings_dict['NAME']} holds no macportal data.")

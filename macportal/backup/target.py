@@ -13,6 +13,8 @@ from django.db.migrations.executor import MigrationExecutor
 from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
 
+from locations.database.encoding import require_utf8
+from locations.database.limits import long_job
 from locations.errors import Refused, describe_database_error
 from locations.models import Heartbeat, SweepRun
 from macportal.backup.contents import Chunk, Copy, Migration, Table, fields_of, models_at
@@ -43,7 +45,9 @@ def refuse_while_running(alias: str) -> None:
             raise Refused(f"The RADIUS worker {min(changed)[0]} is running on this data. Stop macportal first.")
 
 
+@long_job()
 def load(copy: Copy, *, replace: bool) -> None:
+    require_utf8()
     connection = connections[DEFAULT_DB_ALIAS]
     engine, wanted = engine_of(connection), models_at(copy.header.migrations)
     if not replace and any(engine.has_rows(table) for table in _our_tables() - _FILLED_BY_ITSELF):

@@ -17,8 +17,8 @@ from tests.support.phone import Phone
 MAC = "02:00:00:00:aa:01"
 MARKUP = "<img src=x onerror=alert(1)>"
 QUERIES = {
-    "": 15,
-    f"device/{MAC}/": 13,
+    "": 16,
+    f"device/{MAC}/": 14,
     "find/?q=aa01": 13,
     "changes/": 12,
     "locations/subscriber/": 7,

@@ -1,5 +1,5 @@
 from locations.models import CapUsage, Session, Subscriber, SweepRun
-from locations.services import sweeps
+from locations.services import chunks
 from locations.services.sweeps import run_sweep
 from tests.operations.steps import DAY, left, online, pending, throttled
 from tests.support import wire as w
@@ -27,15 +27,14 @@ def test_the_reset_sweep_refills_only_cycles_that_are_over(server, clock):
 def test_a_cycle_that_starts_while_the_sweep_looks_is_left_alone(server, clock, monkeypatch):
     phone = online(server)
     clock.shift(DAY)
-    find = sweeps.until_none_left
+    lock = chunks.on_free_devices
 
-    def find_then_let_the_phone_in(*arguments):
-        for chunk in find(*arguments):
-            phone.connect()
-            phone.quota(100, 1000)
-            yield chunk
+    def let_the_phone_in_and_then_lock(*arguments):
+        phone.connect()
+        phone.quota(100, 1000)
+        return lock(*arguments)
 
-    monkeypatch.setattr(sweeps, "until_none_left", find_then_let_the_phone_in)
+    monkeypatch.setattr(chunks, "on_free_devices", let_the_phone_in_and_then_lock)
     assert run_sweep("reset") == 0
     assert left(phone) == (TIME - 100, (KB - 1000) * 1024)
 

@@ -32,6 +32,12 @@ def user(**cells):
     return written([row.keys(), row.values()])
 
 
+def many_users(count, code):
+    """A MACL2USERS file of devices that each have 1,500 s and 100,000 bytes left in a cycle that starts now."""
+    now = datetime.now(UTC).isoformat()
+    return USERS_HEADER + "".join(f"0400{number:08x},{code},1500,100000,1,,,{now}\n" for number in range(count))
+
+
 def place(**cells):
     row = next(csv.DictReader(io.StringIO(PLACES))) | cells
     return written([row.keys(), row.values()])

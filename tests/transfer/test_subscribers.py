@@ -1,10 +1,9 @@
 from datetime import timedelta
 
 import pytest
-from django.db import DatabaseError
 
 from locations.models import AuditRecord, BlockedMac, Disconnect, Gateway, Package, Subscriber
-from locations.services import actions, sql
+from locations.services import actions
 from locations.transfer import subscribers
 from tests.support.phone import Phone
 from tests.transfer.files import MIB, NOW, USERS, USERS_HEADER, user
@@ -59,21 +58,6 @@ def test_every_bad_row_is_reported_and_no_good_one_stored(refusal):
     said = refusal("subscribers", USERS + "nobody,410000001,1,1,1,,,\n" * 300)
     assert [line.split(",")[0] for line in said.splitlines()[:-1]] == [f"line {n}" for n in range(7, 307)]
     assert said.endswith("it has 300 problems")
-    assert everything() == ([], [])
-
-
-def test_a_failure_while_storing_leaves_nothing(load, monkeypatch):
-    write = sql.write
-
-    def fail_at_the_second_batch(writes):
-        if Subscriber.objects.exists():
-            raise DatabaseError("disk full")
-        write(writes)
-
-    monkeypatch.setattr(subscribers, "BATCH", 2)
-    monkeypatch.setattr(sql, "write", fail_at_the_second_batch)
-    with pytest.raises(DatabaseError):
-        load("subscribers", USERS)
     assert everything() == ([], [])
 
 

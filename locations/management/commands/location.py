@@ -1,6 +1,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from locations.errors import Busy
 from locations.management.base import ServiceCommand, command_line_actor
 from locations.services import actions
 
@@ -20,3 +21,5 @@ class Command(ServiceCommand):
             f"Subscribers reset at {location}: {done.record.after['subscribers']}. "
             f"Throttled lines being dropped: {done.disconnects}."
         )
+        if done.left_busy:
+            raise Busy(f"Another transaction held these, so reset them singly: {', '.join(done.left_busy)}.")

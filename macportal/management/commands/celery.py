@@ -4,6 +4,7 @@ import warnings
 from argparse import ArgumentParser
 from typing import Any
 
+from locations.database.encoding import require_utf8_if_up
 from locations.management.base import ServiceCommand
 
 logger = logging.getLogger(__name__)
@@ -18,6 +19,8 @@ class Command(ServiceCommand):
     def handle(self, part: str, **options: Any) -> None:
         from macportal.celery import app
 
+        if part == "worker":
+            require_utf8_if_up()
         if part == "worker" and os.geteuid() == 0:
             # Celery's own warning names an option that this command does not have.
             warnings.filterwarnings("ignore", "You're running the worker with superuser")

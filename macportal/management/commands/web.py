@@ -5,6 +5,7 @@ from typing import Any
 
 from django.conf import settings
 
+from locations.database.encoding import require_utf8_if_up
 from locations.management.base import ServiceCommand
 from macportal import gunicorn_settings
 from radiusworker.ports import bound_socket
@@ -14,6 +15,7 @@ class Command(ServiceCommand):
     help = "Run the web console alone, under gunicorn."
 
     def handle(self, **options: Any) -> None:
+        require_utf8_if_up()
         link = bound_socket(settings.HTTP_HOST, settings.HTTP_PORT, "HTTP_PORT", socket.SOCK_STREAM)
         link.listen()
         link.set_inheritable(True)

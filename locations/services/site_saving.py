@@ -1,0 +1,94 @@
+"""Storing edits of the site in few statements, and without locking a row that a packet needs."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import NamedTuple, Protocol, TypeVar
+
+from django.db import models, transaction
+from django.db.models.functions import Cast
+from simple_history.utils import bulk_create_with_history
+
+from locations.models import Gateway, Location, LocationKey, Package, SiteVersion
+from locations.models.cap_totals import CapEdit, store_totals, totals_after
+from locations.services.chunks import in_chunks
+
+_BATCH = 500
+# PostgreSQL takes naming the unique `code` for a change of key, and then keeps new subscribers out until the commit.
+_UPDATED = [f.name for f in Location._meta.concrete_fields if f.name not in ("id", "code", "created_at")]
+
+
+class Plan(Protocol):
+    @property
+    def is_empty(self) -> bool: ...
+
+    def store(self) -> None: ...
+
+
+_Plan = TypeVar("_Plan", bound=Plan)
+
+
+def plan_and_store(make_plan: Callable[[], _Plan]) -> _Plan:
+    """Checking takes most of an edit's time, so it happens before the transaction. That matters most on SQLite."""
+    version, plan = SiteVersion.current(), make_plan()
+    if not plan.is_empty:
+        with transaction.atomic():
+            if not SiteVersion.bump_from(version):
+                plan = make_plan()  # another edit came between, and now none can
+            plan.store()
+    return plan
+
+
+class Edited(NamedTuple):
+    stored: Location | None  # with its package, as both were before the edit; None for a new one
+    location: Location
+
+
+def cap_edits(edits: Sequence[Edited]) -> list[CapEdit]:
+    return [location.carry_over(stored) for stored, location in edits if stored]
+
+
+def save_locations(edits: Sequence[Edited], why: str) -> None:
+    """Together, since there may be thousands and their keys may trade places. Call it in a transaction."""
+    caps = cap_edits(edits)
+    old = [location for stored, location in edits if stored]
+    rekeyed = [at for stored, at in edits if stored is None or stored.folded_keys() != at.folded_keys()]
+    for batch in _batches([location for location in rekeyed if location.pk]):
+        LocationKey.objects.filter(location__in=batch).delete()
+    for batch in _batches(old):
+        Location.objects.bulk_create(batch, update_conflicts=True, unique_fields=["id"], update_fields=_UPDATED)
+        Location.history.bulk_history_create(batch, update=True, default_change_reason=why)
+    for batch in _batches([location for stored, location in edits if stored is None]):
+        bulk_create_with_history(batch, Location, default_change_reason=why)
+    for batch in _batches(rekeyed):
+        keys = (LocationKey(location=location, folded=key) for location in batch for key in location.folded_keys())
+        LocationKey.objects.bulk_create(keys, _BATCH)
+    # Last, so that little use falls between the recount and the commit.
+    store_totals(totals_after(caps))
+    for stored, location in edits:
+        if stored and stored.code != location.code:
+            Location.objects.filter(pk=location.pk).update(code=location.code)
+
+
+def _batches(locations: list[Location]) -> list[list[Location]]:
+    return [locations[start : start + _BATCH] for start in range(0, len(locations), _BATCH)]
+
+
+def save_gateways(gateways: Sequence[Gateway]) -> None:
+    """Addresses that change are freed first, since they may trade places. Call it in a transaction."""
+    stored = dict(Gateway.objects.values_list("pk", "address"))
+    moved = [gateway.pk for gateway in gateways if stored.get(gateway.pk, gateway.address) != gateway.address]
+    Gateway.objects.filter(pk__in=moved).update(address=Cast("pk", models.CharField()))
+    for gateway in gateways:
+        gateway.save()
+
+
+def assign_package(location_ids: Sequence[int], package: Package, why: str) -> None:
+    """In short transactions, so that thousands of locations do not keep SQLite's one writer."""
+    for ids in in_chunks(location_ids):
+        with transaction.atomic():
+            SiteVersion.bump()
+            found = Location.objects.filter(pk__in=ids).exclude(package=package).select_related("package")
+            edits = [Edited(copy(location), location) for location in found]
+            for edit in edits:
+                edit.location.package = package
+            save_locations(edits, why)

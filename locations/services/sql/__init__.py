@@ -1,0 +1,34 @@
+"""All hand-written SQL. It locks, loads and stores whole sets of rows, and holds no policy."""
+
+import threading
+from typing import TypeAlias
+
+from django.db import DEFAULT_DB_ALIAS, connections
+
+from locations.services.sql.postgres import LOCK_WAIT, ROW_WAIT, Postgres
+from locations.services.sql.sqlite import Sqlite
+from locations.services.sql.tables import Loaded, Writes
+
+__all__ = ["LOCK_WAIT", "ROW_WAIT", "Loaded", "Postgres", "Sqlite", "Store", "Writes", "store", "write"]
+
+Store: TypeAlias = Postgres | Sqlite
+_thread = threading.local()
+
+
+def store() -> Store:
+    """The store of this thread's database connection."""
+    connection = connections[DEFAULT_DB_ALIAS]
+    if connection.vendor == "sqlite":
+        return Sqlite(connection)
+    connection.ensure_connection()
+    prepared: Postgres | None = getattr(_thread, "store", None)
+    if prepared is None or prepared.pipeline.connection is not connection.connection:
+        prepared = _thread.store = Postgres(connection)
+    return prepared
+
+
+def write(writes: Writes) -> None:
+    """Store rows that need no device's lock, in one transaction."""
+    database = store()
+    with database.transaction():
+        database.commit(writes)

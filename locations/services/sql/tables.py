@@ -1,0 +1,95 @@
+"""Which table each kind of row goes to, and what both engines return."""
+
+from collections.abc import Mapping, Sequence, Set
+from datetime import datetime
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+import msgspec
+from django.db.models import Field, Model
+from msgspec import Struct
+
+from locations import models
+from locations.policy.state import Balance, SessionState
+from locations.policy.units import MAX_COUNTER
+from locations.services import rows
+
+Writes: TypeAlias = Mapping[type[Struct], Sequence[Struct]]
+
+
+class Loaded(NamedTuple):
+    blocked: list[str]
+    balances: list[Balance]
+    sessions: list[SessionState]
+    restarts: Mapping[tuple[int, str], datetime] = {}  # the pending ones of those sessions' gateways
+    busy: Set[str] = frozenset()  # devices that another transaction holds
+
+
+def _replacing(row: type[Struct], key: str, *kept: str) -> str:
+    columns = [name for name in row.__struct_fields__ if name not in (*key.split(", "), *kept)]
+    return f"ON CONFLICT ({key}) DO UPDATE SET " + ", ".join(f'"{name}" = excluded."{name}"' for name in columns)
+
+
+def _adding(key: str, *totals: str) -> str:
+    # Stops at the largest value in place of overflowing.
+    sums = (
+        f'"{name}" = CASE WHEN t."{name}" > {MAX_COUNTER} - excluded."{name}" THEN {MAX_COUNTER} '
+        f'ELSE t."{name}" + excluded."{name}" END'
+        for name in totals
+    )
+    return f"ON CONFLICT ({key}) DO UPDATE SET " + ", ".join(sums)
+
+
+_MERGING_STATUS = "ON CONFLICT (gateway_id) DO UPDATE SET " + ", ".join(
+    [f"{name} = COALESCE(t.{name}, excluded.{name})" for name in ("signed_since", "first_grant_at")]
+    + [
+        f"{name} = COALESCE(excluded.{name}, t.{name})"
+        for name in ("heard_at", "last_grant_at", "last_empty_stop_at", "last_volume_at")
+    ]
+)
+# A visit has one pending Disconnect. Staff expect theirs at once, so it restarts the back-off.
+_HURRYING = """ON CONFLICT (session_id) WHERE status = 'pending' DO UPDATE
+    SET cause = excluded.cause, next_attempt_at = excluded.next_attempt_at, attempts = 0
+    WHERE excluded.cause IN ('staff', 'blocked')"""
+
+# Each kind of row, its table, and what to do with one that is there already. They are written in this order.
+TABLES: dict[type[Struct], tuple[type[Model], str]] = {
+    Balance: (models.Subscriber, _replacing(Balance, "mac, location_id", "created_at")),
+    SessionState: (models.Session, _replacing(SessionState, "id", "mac", "gateway_id", "nas", "opened_at")),
+    rows.RestartRow: (models.GatewayRestart, _replacing(rows.RestartRow, "gateway_id, nas")),
+    rows.DisconnectRow: (models.Disconnect, _HURRYING),
+    rows.LogRow: (models.DecisionLog, ""),
+    rows.UsageRow: (models.LocationUsage, _adding("location_id, hour, shard", "time", "volume", "fair_use_volume")),
+    rows.CapRow: (models.CapUsage, _adding("location_id, period_end, shard", "volume")),
+    rows.TallyRow: (models.Tally, _adding("hour, gateway_id, outcome, reason", "count")),
+    rows.CounterRow: (models.Counter, _adding("name, gateway, label", "value")),
+    rows.UnknownKeyRow: (models.UnknownKey, _adding("gateway_id, folded", "count") + ", seen_at = excluded.seen_at"),
+    rows.GatewayStatusRow: (models.GatewayStatus, _MERGING_STATUS),
+    rows.HeartbeatRow: (models.Heartbeat, _replacing(rows.HeartbeatRow, "name")),
+}
+
+
+def columns_of(row: type[Struct], prefix: str = "") -> str:
+    return ", ".join(f'{prefix}"{name}"' for name in row.__struct_fields__)
+
+
+def fields_of(row: type[Struct]) -> list["Field[Any, Any]"]:
+    by_column = {field.column: field for field in TABLES[row][0]._meta.concrete_fields}
+    return [by_column[name] for name in row.__struct_fields__]
+
+
+def insert_into(row: type[Struct], source: str) -> str:
+    model, on_conflict = TABLES[row]
+    return f"INSERT INTO {model._meta.db_table} AS t ({columns_of(row)}) {source} {on_conflict}"
+
+
+_encode = msgspec.json.Encoder().encode
+
+
+def as_json(value: object) -> str:
+    return _encode(value).decode()
+
+
+@cache
+def positions_of(row: type[Struct], *kinds: str) -> list[int]:
+    return [at for at, field in enumerate(fields_of(row)) if field.get_internal_type() in kinds]

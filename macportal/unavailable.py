@@ -1,0 +1,20 @@
+"""A page that says so, when a wait for the database reaches its limit."""
+
+import logging
+
+from django.db import InterfaceError, InternalError, OperationalError
+from django.http import HttpRequest, HttpResponse
+from django.template.loader import render_to_string
+from django.utils.deprecation import MiddlewareMixin
+
+from locations.errors import describe_database_error
+
+logger = logging.getLogger(__name__)
+
+
+class DatabaseUnavailable(MiddlewareMixin):
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if not isinstance(error, OperationalError | InterfaceError | InternalError):
+            return None
+        logger.error("The console cannot use the database: %s", describe_database_error(error))
+        return HttpResponse(render_to_string("503.html"), status=503)

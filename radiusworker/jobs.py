@@ -1,0 +1,76 @@
+"""Packets on their way to an answer, and those that are set aside while their device is busy."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from heapq import nsmallest
+
+from msgspec import Struct
+
+from locations.policy.messages import Request
+from locations.services.turns import pause_after
+from radiusworker.codec import Packet
+from radiusworker.dialects.base import Dialect
+from radiusworker.ports import Datagram, Port
+
+MAX_SET_ASIDE = 4096
+# For one device, so that it cannot take the room of all others.
+MAX_FOR_A_DEVICE = 32
+# Tried together, between two batches of new packets.
+RETRIED_DEVICES = 16
+_MAX_COPIES = 8
+
+
+class Job(Struct, gc=False):
+    key: bytes  # the same for a retransmission
+    port: Port
+    datagrams: list[Datagram]  # the packet, and its retransmissions that have had no answer either
+    arrival: float
+    dialect: Dialect
+    packet: Packet
+    request: Request
+
+    def add_copy(self, datagram: Datagram) -> None:
+        self.datagrams = [*self.datagrams[1 - _MAX_COPIES :], datagram]
+
+
+def _owner(job: Job) -> str | bytes:
+    """Packets that name no device have no order to keep."""
+    return job.request.mac or job.key
+
+
+class SetAside:
+    """A queue for each busy device."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[bytes, Job] = {}
+        self._queues: dict[str | bytes, deque[Job]] = {}
+        self._due_at: dict[str | bytes, float] = {}
+        self.get = self._jobs.get
+
+    def __len__(self) -> int:
+        return len(self._jobs)
+
+    def holds_device_of(self, job: Job) -> bool:
+        return job.request.mac in self._queues
+
+    def add(self, job: Job) -> bool:
+        """Return whether there was room."""
+        owner = _owner(job)
+        if len(self._jobs) >= MAX_SET_ASIDE or len(self._queues.get(owner, ())) >= MAX_FOR_A_DEVICE:
+            return False
+        self._jobs[job.key] = job
+        self._queues.setdefault(owner, deque()).append(job)
+        self._due_at.setdefault(owner, time.monotonic() + pause_after(time.time() - job.arrival))
+        return True
+
+    def seconds_until_due(self) -> float:
+        return max(min(self._due_at.values(), default=float("inf")) - time.monotonic(), 0)
+
+    def take_due(self) -> Iterator[Job]:
+        """All packets of the devices that have been due the longest."""
+        for owner in nsmallest(RETRIED_DEVICES, self._due_at, key=self._due_at.__getitem__):
+            if self._due_at[owner] <= time.monotonic():
+                del self._due_at[owner]
+                for job in self._queues.pop(owner):
+                    yield self._jobs.pop(job.key)
