@@ -69,7 +69,7 @@ def _sqlite(url: str, folder: Path) -> dict[str, Any]:
 
 
 def _postgres(url: str) -> dict[str, Any]:
-    several = re.fullmatch(r"([^/]+//(?:[^/?#]*@)?)([^/?#@]*,[^/?#@]*)(.*)", url)
+    several = re.fullmatch(r"([^/]+//(?:[^/?#]*@)?+)([^/?#@]*,[^/?#@]*)(.*)", url)
     if several:
         # Python's URL parser knows only one host.
         url = f"{several[1]}host{several[3]}"

@@ -30,7 +30,7 @@ class SiteVersion(models.Model):
     @classmethod
     def bump_from(cls, version: int) -> bool:
         """`bump`, and return whether the site was still at `version`."""
-        cls.objects.bulk_create([cls(pk=1, token=0)], ignore_conflicts=True)
+        SiteVersion.objects.bulk_create([SiteVersion(pk=1, token=0)], ignore_conflicts=True)
         was = cls.objects.select_for_update().get(pk=1).token
         cls.bump()
         return was == version

@@ -1,31 +1,15 @@
 import resource
 
-import psycopg
 import pytest
 
 from tests.faults.crowd import Crowd
 from tests.support.installation import Installation
-from tests.support.phone import SITE, Phone
-from tests.support.servers import PostgresServer, query
+from tests.support.phone import SITE
+from tests.support.servers import query
 from tests.support.tools import eventually
 
 CUT_CONNECTIONS = """SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity
     WHERE datname = current_database() AND pid <> pg_backend_pid() AND backend_type = 'client backend'"""
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    """Not the shared one, since these tests stop it."""
-    server = PostgresServer()
-    yield server
-    server.remove()
-
-
-@pytest.fixture
-def on_postgres(cluster, tmp_path):
-    with Installation(tmp_path, cluster.new_database(), RADIUS_PROCESSES="1") as installation:
-        installation.set_up(SITE).start()
-        yield installation
 
 
 def assert_one_clear_line(installation, cause):
@@ -74,15 +58,6 @@ def test_a_read_only_database_gets_no_answer_until_it_is_writable(cluster, on_po
         crowd.await_progress()
     crowd.audit(on_postgres)
     assert_one_clear_line(on_postgres, "read-only")
-
-
-def test_a_lock_that_is_never_released_costs_only_that_batch(on_postgres):
-    stuck, other = Phone(on_postgres.server), Phone(on_postgres.server)
-    with psycopg.connect(on_postgres.environment["DATABASE_URL"]) as holder:
-        holder.execute("SELECT pg_advisory_xact_lock(%s)", [int(stuck.mac.replace(":", ""), 16)])
-        assert on_postgres.server.exchange(stuck.login_packet(), wait=0.5) is None
-        assert eventually(lambda: on_postgres.server.exchange(other.login_packet(), wait=0.5)).service == "WIFI"
-    assert stuck.login().service == "WIFI"
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")

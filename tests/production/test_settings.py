@@ -14,6 +14,13 @@ BAD = [
     ("DATABASE_URL", "postgres://user:12#hunter2@db/name"),
     ("DATABASE_URL", "postgres://user:hunter2@db:port/name"),
     ("DATABASE_URL", "postgres://db"),
+    ("DATABASE_URL", "postgres://user:hunter2@a:5432,/name"),
+    ("DATABASE_URL", "postgres://user:hunter2@a:5432,b:port/name"),
+    ("DATABASE_URL", "postgres://user:hunter2@a,b:65536/name"),
+    ("DATABASE_URL", "postgres://user:1,hunter2/x@db/name"),
+    ("DATABASE_URL", "postgres://user:hunter2@a,b"),
+    ("DATABASE_TIMEOUT", "0"),
+    ("REDIS_URL", "rediss://:hunter2@host/0?ssl_cert_reqs=no"),
     ("REDIS_URL", "localhost:6379"),
     ("REDIS_URL", "redis://:hunter2@host:port/0"),
     ("REDIS_URL", "redis://host/first"),
@@ -82,6 +89,23 @@ def test_an_escaped_password_arrives_whole(read_settings):
         "default"
     ]
     assert (database["PASSWORD"], database["PORT"], database["OPTIONS"]["sslmode"]) == ("a/b#+c@", 6432, "require")
+
+
+@pytest.mark.parametrize(
+    ("url", "hosts", "ports", "wanted"),
+    [
+        ("postgres://u:p@a:5433,b:5434/wifi", "a,b", "5433,5434", "read-write"),
+        ("postgresql://a,b:5434,c/wifi", "a,b,c", "5432,5434,5432", "read-write"),
+        ("postgres://u:p,q@[2001:db8::1]:5433,[::1]/wifi", "2001:db8::1,::1", "5433,5432", "read-write"),
+        ("postgres://a,b/wifi?target_session_attrs=primary", "a,b", "5432,5432", "primary"),
+        ("postgres:///wifi?host=a,b", "", "", "read-write"),
+        ("postgres://u:p,q@a:5433/wifi", "a", 5433, None),
+    ],
+)
+def test_several_hosts_are_read_as_libpq_reads_them(read_settings, url, hosts, ports, wanted):
+    database = read_settings(DATABASE_URL=url)["DATABASES"]["default"]
+    assert (database["HOST"], database["PORT"], database["NAME"]) == (hosts, ports, "wifi")
+    assert database["OPTIONS"].get("target_session_attrs") == wanted
 
 
 def test_the_docs_list_exactly_the_variables_that_are_read():

@@ -85,7 +85,7 @@ class Installation:
         """Query its database directly."""
         url = self.environment["DATABASE_URL"]
         if url.startswith("postgres"):
-            with psycopg.connect(url) as link:
+            with psycopg.connect(url, target_session_attrs="primary") as link:
                 return link.execute(statement).fetchall()
         path = url.removeprefix("sqlite:///") or self.folder / "data" / "macportal.sqlite3"
         with contextlib.closing(sqlite3.connect(path)) as link:

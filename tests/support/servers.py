@@ -16,7 +16,7 @@ from tests.support.tools import eventually, free_port, need
 
 
 class PostgresServer:
-    def __init__(self):
+    def __init__(self, standby_of=None):
         self._pg_ctl, initdb = need("pg_ctl"), need("initdb")
         self.port, self._names = free_port(socket.SOCK_STREAM), itertools.count(1)
         self.folder = Path(tempfile.mkdtemp(prefix="macportal-postgres-"))
@@ -24,7 +24,10 @@ class PostgresServer:
         self._user = "nobody" if os.geteuid() == 0 else None
         if self._user:
             shutil.chown(self.folder, self._user)
-        self._run(initdb, "--no-sync", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C")
+        if standby_of:
+            self._run(need("pg_basebackup"), "-d", standby_of.url(), "-R", "--checkpoint=fast", "--no-sync")
+        else:
+            self._run(initdb, "--no-sync", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C")
         self.start()
 
     def _run(self, *command, check=True):
@@ -40,6 +43,9 @@ class PostgresServer:
     def stop(self, mode="fast", check=True):
         self._run(self._pg_ctl, "stop", "-w", "-m", mode, check=check)
 
+    def promote(self):
+        self._run(self._pg_ctl, "promote", "-w")
+
     def remove(self):
         self.stop("immediate", check=False)
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -51,27 +57,32 @@ class PostgresServer:
     def url(self, name="postgres"):
         return f"postgres://postgres@127.0.0.1:{self.port}/{name}"
 
-    def new_database(self):
+    def new_database(self, options=""):
         """The URL of a new, empty database."""
         name = f"scratch_{next(self._names)}"
-        query(self.url(), f"CREATE DATABASE {name}")
+        query(self.url(), f"CREATE DATABASE {name} {options}")
         return self.url(name)
 
 
 def query(url, statement, *values):
-    with psycopg.connect(url, autocommit=True) as link:
+    with psycopg.connect(url, autocommit=True, client_encoding="UTF8") as link:
         cursor = link.execute(statement, values or None)
         return cursor.fetchall() if cursor.description else None
 
 
 class RedisServer:
-    def __init__(self, folder):
+    def __init__(self, folder, certificate=None):
+        """With the paths of a certificate and its key, it speaks only TLS."""
+        self._certificate = certificate
         self._program, self._folder, self.port = need("redis-server"), folder, free_port(socket.SOCK_STREAM)
         self.url = f"redis://127.0.0.1:{self.port}/0"
         self.start()
 
     def start(self):
         options = ["--bind", "127.0.0.1", "--port", str(self.port), "--save", "", "--dir", str(self._folder)]
+        if self._certificate:
+            options += ["--port", "0", "--tls-port", str(self.port), "--tls-auth-clients", "no"]
+            options += ["--tls-cert-file", self._certificate[0], "--tls-key-file", self._certificate[1]]
         self._process = subprocess.Popen([self._program, *options], stdout=subprocess.DEVNULL, start_new_session=True)
         eventually(self._answers)
 
