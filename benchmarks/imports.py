@@ -1,4 +1,4 @@
-"""The rate and peak memory of importing and exporting subscribers, and how long RADIUS waits for an import."""
+"""The rate and peak memory of importing and exporting subscribers."""
 
 import argparse
 import csv
@@ -8,7 +8,7 @@ import re
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +27,6 @@ class Run(NamedTuple):
     seconds: float
     cpu_seconds: float  # of the command alone, so a busy machine moves it less
     megabytes: float
-    longest_silence: float
 
 
 def old_rows(count: int) -> Iterator[tuple[object, ...]]:
@@ -45,16 +44,14 @@ def old_rows(count: int) -> Iterator[tuple[object, ...]]:
 
 def measure(installation: Installation, output: Path, *command: object) -> Run:
     """Run the command, start-up included, while a device logs in ten times a second."""
-    peak, silence = 0, 0.0
-    began = heard = time.perf_counter()
+    peak, began = 0, time.perf_counter()
     cpu_before = sum(os.times()[2:4])
     with output.open("w") as file:
         process = installation.spawn(*command, stdout=file)
         while process.poll() is None:
             if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()):
                 peak = int(found[1])
-            if installation.server.exchange(w.request(w.ACCESS_REQUEST, LOGIN), wait=0.2):
-                silence, heard = max(silence, time.perf_counter() - heard), time.perf_counter()
+            installation.server.exchange(w.request(w.ACCESS_REQUEST, LOGIN), wait=0.2)
             try:
                 process.wait(0.1)
             except subprocess.TimeoutExpired:
@@ -62,7 +59,7 @@ def measure(installation: Installation, output: Path, *command: object) -> Run:
     ended = time.perf_counter()
     if process.returncode:
         raise SystemExit(installation.log.read_text())
-    return Run(ended - began, sum(os.times()[2:4]) - cpu_before, peak * 1024 / 1e6, max(silence, ended - heard))
+    return Run(ended - began, sum(os.times()[2:4]) - cpu_before, peak * 1024 / 1e6)
 
 
 def scenario(url: str, count: int) -> Iterator[tuple[str, Run]]:
@@ -87,6 +84,20 @@ def volume_in(path: Path, mac: str, volume: str) -> int:
         return sum(int(row[volume]) for row in csv.DictReader(file) if row[mac].startswith("06"))
 
 
+def databases(only: str | None) -> Iterator[tuple[str, Callable[[], str]]]:
+    """Each kind's name, and what gives the URL of a new database of that kind."""
+    if only != "sqlite":
+        if not find_program("initdb"):
+            raise SystemExit("Install PostgreSQL, or give --database sqlite.")
+        cluster = PostgresServer()
+        try:
+            yield "postgres", cluster.new_database
+        finally:
+            cluster.remove()
+    if only != "postgres":
+        yield "sqlite", str
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.imports", description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
@@ -94,19 +105,12 @@ def main() -> None:
     options = parser.parse_args()
     if min(options.rows) < 1:
         parser.error("--rows must be at least 1")
-    if options.database != "sqlite" and not find_program("initdb"):
-        parser.error("install PostgreSQL, or give --database sqlite")
-    cluster = None if options.database == "sqlite" else PostgresServer()
-    print(f"{'':32}{'rows':>10}{'seconds':>9}{'rows/s':>9}{'CPU s':>9}{'peak MB':>9}{'RADIUS waits, s':>17}")
-    try:
-        for database in [options.database] if options.database else ["postgres", "sqlite"]:
-            for count in options.rows:
-                for name, run in scenario(cluster.new_database() if cluster and database == "postgres" else "", count):
-                    figures = f"{run.seconds:9.1f}{count / run.seconds:9,.0f}{run.cpu_seconds:9.1f}{run.megabytes:9.0f}"
-                    print(f"{database:12}{name:20}{count:10,}{figures}{run.longest_silence:17.1f}", flush=True)
-    finally:
-        if cluster:
-            cluster.remove()
+    print(f"{'':32}{'rows':>10}{'seconds':>9}{'rows/s':>9}{'CPU s':>9}{'peak MB':>9}")
+    for database, new_url in databases(options.database):
+        for count in options.rows:
+            for name, run in scenario(new_url(), count):
+                figures = f"{run.seconds:9.1f}{count / run.seconds:9,.0f}{run.cpu_seconds:9.1f}{run.megabytes:9.0f}"
+                print(f"{database:12}{name:20}{count:10,}{figures}", flush=True)
 
 
 if __name__ == "__main__":

@@ -25,14 +25,14 @@ groups:
           summary: No RADIUS worker is running.
 
       - alert: MacportalLosingPackets
-        expr: max by (gateway, cause) (rate(macportal_radius_drops_total{cause=~"overload|database|internal_error"}[5m])) > 0
+        expr: max by (gateway, cause) (rate(macportal_radius_drops_total{cause=~"overload|database|busy|internal_error"}[5m])) > 0
         for: 10m
         labels: {severity: critical}
         annotations:
           summary: "Good packets go unanswered ({{ $labels.cause }}). See the worker's log."
 
       - alert: MacportalGatewayMisconfigured
-        expr: max by (gateway, cause) (rate(macportal_radius_drops_total{gateway!="", cause!~"overload|database|internal_error"}[5m])) > 0
+        expr: max by (gateway, cause) (rate(macportal_radius_drops_total{gateway!="", cause!~"overload|database|busy|internal_error"}[5m])) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
