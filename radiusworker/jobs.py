@@ -8,6 +8,7 @@ from heapq import nsmallest
 from msgspec import Struct
 
 from locations.policy.messages import Request
+from locations.services.answering import Later
 from locations.services.turns import pause_after
 from radiusworker.codec import Packet
 from radiusworker.dialects.base import Dialect
@@ -16,8 +17,8 @@ from radiusworker.ports import Datagram, Port
 MAX_SET_ASIDE = 4096
 # For one device, so that it cannot take the room of all others.
 MAX_FOR_A_DEVICE = 32
-# Tried together, between two batches of new packets.
-RETRIED_DEVICES = 16
+# Devices tried together, between two batches of new packets. A blocked one costs several transactions.
+RETRIED = {Later.BUSY: 128, Later.BLOCKED: 8}
 _MAX_COPIES = 8
 
 
@@ -45,7 +46,7 @@ class SetAside:
     def __init__(self) -> None:
         self._jobs: dict[bytes, Job] = {}
         self._queues: dict[str | bytes, deque[Job]] = {}
-        self._due_at: dict[str | bytes, float] = {}
+        self._due_at: dict[Later, dict[str | bytes, float]] = {why: {} for why in Later}
         self.get = self._jobs.get
 
     def __len__(self) -> int:
@@ -54,23 +55,26 @@ class SetAside:
     def holds_device_of(self, job: Job) -> bool:
         return job.request.mac in self._queues
 
-    def add(self, job: Job) -> bool:
+    def add(self, job: Job, why: Later) -> bool:
         """Return whether there was room."""
         owner = _owner(job)
         if len(self._jobs) >= MAX_SET_ASIDE or len(self._queues.get(owner, ())) >= MAX_FOR_A_DEVICE:
             return False
         self._jobs[job.key] = job
+        if owner not in self._queues:
+            self._due_at[why][owner] = time.monotonic() + pause_after(time.time() - job.arrival)
         self._queues.setdefault(owner, deque()).append(job)
-        self._due_at.setdefault(owner, time.monotonic() + pause_after(time.time() - job.arrival))
         return True
 
     def seconds_until_due(self) -> float:
-        return max(min(self._due_at.values(), default=float("inf")) - time.monotonic(), 0)
+        first = min((at for due_at in self._due_at.values() for at in due_at.values()), default=float("inf"))
+        return max(first - time.monotonic(), 0)
 
-    def take_due(self) -> Iterator[Job]:
+    def take_due(self, why: Later) -> Iterator[Job]:
         """All packets of the devices that have been due the longest."""
-        for owner in nsmallest(RETRIED_DEVICES, self._due_at, key=self._due_at.__getitem__):
-            if self._due_at[owner] <= time.monotonic():
-                del self._due_at[owner]
+        due_at = self._due_at[why]
+        for owner in nsmallest(RETRIED[why], due_at, key=due_at.__getitem__):
+            if due_at[owner] <= time.monotonic():
+                del due_at[owner]
                 for job in self._queues.pop(owner):
                     yield self._jobs.pop(job.key)

@@ -121,8 +121,8 @@ class Worker:
         """Answer one batch, and try again some packets that were set aside. Return whether any new one was waiting."""
         ready = self._poller.poll(min(timeout, self._aside.seconds_until_due()) * 1000)
         self._known = self._upkeep.known or _NOTHING_KNOWN
-        if self._aside:
-            self._answer([job for job in self._aside.take_due() if self._is_still_wanted(job)], again=True)
+        for why in Later if self._aside else ():
+            self._answer([job for job in self._aside.take_due(why) if self._is_still_wanted(job)], again=True)
         jobs: dict[bytes, Job] = {}
         for descriptor, _ in ready:
             port, code = self._ports[descriptor]
@@ -136,11 +136,11 @@ class Worker:
 
     def _waits_behind_others(self, job: Job) -> bool:
         if waits := self._aside.holds_device_of(job):
-            self._set_aside(job)
+            self._set_aside(job, Later.BUSY)
         return waits
 
-    def _set_aside(self, job: Job) -> None:
-        if not self._aside.add(job):
+    def _set_aside(self, job: Job, why: Later) -> None:
+        if not self._aside.add(job, why):
             self._give_up(job)
 
     def _is_still_wanted(self, job: Job) -> bool:
@@ -221,8 +221,8 @@ class Worker:
         answers: dict[bytes, bytes] = {}
         arrivals = []
         for job, verdict in zip(jobs, verdicts, strict=True):
-            if verdict is Later.BUSY:
-                self._set_aside(job)
+            if isinstance(verdict, Later):
+                self._set_aside(job, verdict)
                 continue
             arrivals.append(job.arrival)
             if (answer := self._encode(job, verdict)) is not None:

@@ -34,7 +34,10 @@ _WAIVERS = frozenset({Reason.EARLIER_CYCLE, Reason.STARTING_POINT, Reason.THROTT
 
 
 class Later(Enum):
-    BUSY = "Another transaction holds the device. Nothing was stored, and the request can be tried again"
+    """Nothing was stored, and the request can be tried again."""
+
+    BUSY = "Another transaction has the device's lock, or there was no time to find out"
+    BLOCKED = "Another transaction holds a row that this very request needs"
 
 
 # None stands for a request that failed and must get no answer.
@@ -58,8 +61,8 @@ def answer_batch(requests: Sequence[Request], site: Site) -> list[Decision | Non
     for _ in tries():
         verdicts = dict(zip(waiting, answer_free([requests[at] for at in waiting], site), strict=True))
         for at, verdict in verdicts.items():
-            decisions[at] = None if verdict is Later.BUSY else verdict
-        if not (waiting := [at for at, verdict in verdicts.items() if verdict is Later.BUSY]):
+            decisions[at] = None if isinstance(verdict, Later) else verdict
+        if not (waiting := [at for at, verdict in verdicts.items() if isinstance(verdict, Later)]):
             break
     return decisions
 
@@ -89,7 +92,7 @@ class _Batch:
 
     def answer(self, requests: Sequence[Request]) -> list[Verdict]:
         if time.monotonic() > self._search_ends:
-            return self._set_aside(requests)
+            return self._set_aside(requests, Later.BUSY)
         try:
             return self._commit(requests)
         except (DataError, IntegrityError, OverflowError) as error:
@@ -103,13 +106,13 @@ class _Batch:
             search = _SEARCH_SECONDS if is_row_conflict(error) else 0
             self._search_ends = min(self._search_ends, time.monotonic() + search)
             if len(requests) == 1:
-                return self._set_aside(requests)
+                return self._set_aside(requests, Later.BLOCKED if search else Later.BUSY)
         half = len(requests) // 2
         return self.answer(requests[:half]) + self.answer(requests[half:])
 
-    def _set_aside(self, requests: Sequence[Request]) -> list[Verdict]:
+    def _set_aside(self, requests: Sequence[Request], why: Later) -> list[Verdict]:
         self._busy.update(request.mac for request in requests if request.mac)
-        return [Later.BUSY] * len(requests)
+        return [why] * len(requests)
 
     def _commit(self, requests: Sequence[Request]) -> list[Verdict]:
         macs = {request.mac for request in requests if request.mac}

@@ -2,6 +2,7 @@ import pytest
 from django.db import OperationalError
 
 from locations.models import AuditRecord, Disconnect, Gateway, Subscriber
+from locations.services import sql
 from tests.support.phone import CODE, KB, SITE, TIME, Phone, load_site
 
 
@@ -121,3 +122,13 @@ def test_a_database_that_is_away_gives_503_without_its_address(api, monkeypatch)
 
     monkeypatch.setattr("locations.services.tokens.authenticate", away)
     assert api.refused(503, "GET", "/me") == "The database is not available. Try again."
+
+
+def test_a_device_that_stays_busy_gives_503_and_the_same_key_then_works(api, phone, monkeypatch):
+    top_up = ("POST", f"/devices/{phone.mac}/topup", {"time": 60})
+    with monkeypatch.context() as patch:
+        patch.setattr(sql, "LOCK_WAIT", 0)
+        patch.setattr(type(sql.store()), "try_lock", lambda store, macs: set(macs))
+        assert f"holding {phone.mac}, so nothing was changed" in api.refused(503, *top_up, key="order-1")
+    assert not api.ok(*top_up, key="order-1")["repeated"]
+    assert Subscriber.objects.get().time_left == TIME - 40

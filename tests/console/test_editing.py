@@ -3,6 +3,7 @@
 from secrets import token_hex
 
 import pytest
+from django.db import OperationalError
 from django.views.debug import ExceptionReporter
 
 from locations.admin.charts import week_grid
@@ -178,3 +179,14 @@ def test_the_log_and_history_outlive_what_was_deleted(noc, server):
     assert "This location is disabled" in text(log)
     assert "127.0.0.1" in text(noc.get(f"/admin/locations/decisionlog/{log.context['cl'].result_list[0].pk}/change/"))
     assert "noc deleted location Central Station" in text(noc.get("/admin/changes/"))
+
+
+def test_a_wait_that_reaches_its_limit_gives_a_page_that_says_so(noc, site, monkeypatch, caplog):
+    def time_out(*_, **__):
+        raise OperationalError("canceling statement due to lock timeout")
+
+    monkeypatch.setattr("locations.admin.places.current_figures", time_out)
+    page = noc.get("/admin/locations/location/")
+    assert page.status_code == 503
+    assert "The database did not answer in time" in page.text
+    assert "lock timeout" in caplog.text
