@@ -17,8 +17,10 @@ from radiusworker.ports import Datagram, Port
 MAX_SET_ASIDE = 4096
 # For one device, so that it cannot take the room of all others.
 MAX_FOR_A_DEVICE = 32
-# Devices tried together, between two batches of new packets. A blocked one costs several transactions.
-RETRIED = {Later.BUSY: 128, Later.BLOCKED: 8}
+# Blocked devices can come by the thousand and stay for long. They must leave room for the others.
+MAX_BLOCKED = MAX_SET_ASIDE // 2
+# Devices tried together, between two batches of new packets.
+RETRIED = {Later.BUSY: 128, Later.BLOCKED: 16}
 _MAX_COPIES = 8
 
 
@@ -52,13 +54,18 @@ class SetAside:
     def __len__(self) -> int:
         return len(self._jobs)
 
+    @property
+    def has_blocked(self) -> bool:
+        return bool(self._due_at[Later.BLOCKED])
+
     def holds_device_of(self, job: Job) -> bool:
         return job.request.mac in self._queues
 
     def add(self, job: Job, why: Later) -> bool:
         """Return whether there was room."""
         owner = _owner(job)
-        if len(self._jobs) >= MAX_SET_ASIDE or len(self._queues.get(owner, ())) >= MAX_FOR_A_DEVICE:
+        room = MAX_BLOCKED if why is Later.BLOCKED else MAX_SET_ASIDE
+        if len(self._jobs) >= room or len(self._queues.get(owner, ())) >= MAX_FOR_A_DEVICE:
             return False
         self._jobs[job.key] = job
         if owner not in self._queues:

@@ -113,8 +113,8 @@ class Worker:
         self._duplicates.expire(time.monotonic())
 
     def _can_answer(self) -> bool:
-        # Only a real write shows that a full disk has room again.
-        writer = self._name if "batch" in self._outage.failing else None
+        # Only a real write shows whether a full disk has room again, or a lost standby is back.
+        writer = self._name if "batch" in self._outage.failing or self._upkeep.cannot_write else None
         return bool(self._with_database("probe", partial(can_store, writer)))
 
     def serve_waiting(self, timeout: float) -> bool:
@@ -122,7 +122,7 @@ class Worker:
         ready = self._poller.poll(min(timeout, self._aside.seconds_until_due()) * 1000)
         self._known = self._upkeep.known or _NOTHING_KNOWN
         for why in Later if self._aside else ():
-            self._answer([job for job in self._aside.take_due(why) if self._is_still_wanted(job)], again=True)
+            self._answer([job for job in self._aside.take_due(why) if self._is_still_wanted(job)], why)
         jobs: dict[bytes, Job] = {}
         for descriptor, _ in ready:
             port, code = self._ports[descriptor]
@@ -192,8 +192,6 @@ class Worker:
         if signature == "auto" and client.id in self._upkeep.signers:
             signature = "required"
         codec.verify(packet, client.secret, signature)
-        if "probe" in self._outage.failing:
-            raise Drop(Reason.DATABASE)
         if signature == "auto" and packet.signature_at and packet.code == AccessRequest:
             self._upkeep.signers.add(client.id)
             with suppress(DatabaseError, InterfaceError):  # then the upkeep stores it
@@ -203,17 +201,18 @@ class Worker:
 
     def _answer_status(self, port: Port, datagram: Datagram, dialect: Dialect, packet: Packet, code: int) -> None:
         # A gateway takes this answer to mean that it may come back.
-        if not self._can_answer():
+        if "probe" in self._outage.failing or not self._can_answer():
             raise Drop(Reason.DATABASE)
         answer = AccessAccept if code == AccessRequest else AccountingResponse
         port.send(codec.encode_reply(packet, answer, b"", dialect.client.secret), datagram)
         self._recorder.heard(dialect.client)
 
-    def _answer(self, jobs: list[Job], *, again: bool = False) -> None:
+    def _answer(self, jobs: list[Job], waited: Later | None = None) -> None:
         if not jobs:
             return
         requests = [job.request for job in jobs]
-        verdicts = self._with_database("batch", partial(answer_free, requests, self._known.site, again=again))
+        wary = waited is Later.BLOCKED or self._aside.has_blocked
+        verdicts = self._with_database("batch", partial(answer_free, requests, self._known.site, wary=wary))
         if verdicts is None:
             for request in requests:
                 self._recorder.dropped(request.client, request.source, Reason.DATABASE)

@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 BACKGROUND_LIMITS = Limits(statement=5, lock=1, idle=5)
 # In each round. Celery is quicker, but a site may be running without it.
 _SESSIONS_CLOSED = 200
+_STORING = "store the statistics yet"
 
 
 class Known(NamedTuple):
@@ -43,6 +44,10 @@ class Upkeep:
         self._unstored: Recorder | None = None
         self._thread = ThreadPoolExecutor(1, "upkeep", limit_waits, (BACKGROUND_LIMITS,))
         self._round: Future[None] | None = None
+
+    @property
+    def cannot_write(self) -> bool:
+        return _STORING in self.failing
 
     def run_here(self) -> None:
         self._take_statistics()
@@ -69,7 +74,7 @@ class Upkeep:
     def _work(self) -> None:
         # A worker that cannot read the site leaves no heartbeat, which the dashboard and the probes show.
         if self._attempt("read the site, so edits to it wait", self._refresh):
-            self._attempt("store the statistics yet", self._store_statistics)
+            self._attempt(_STORING, self._store_statistics)
             self._attempt("record that a gateway signs", self._store_signers)
             self._attempt("close the sessions of a restarted gateway", lambda: close_restarted(_SESSIONS_CLOSED))
 

@@ -27,7 +27,7 @@ from locations.services.turns import tries
 
 logger = logging.getLogger(__name__)
 
-# Once a row is known to be held, its request is sought for at most this long, and without waiting for the row again.
+# The request that needs a held row of some unforeseen kind is sought for at most this long.
 _SEARCH_SECONDS = 0.1
 _NO_WAIT = 0.001
 _WAIVERS = frozenset({Reason.EARLIER_CYCLE, Reason.STARTING_POINT, Reason.THROTTLED_USE})
@@ -44,13 +44,14 @@ class Later(Enum):
 Verdict: TypeAlias = Decision | Later | None
 
 
-def answer_free(requests: Sequence[Request], site: Site, *, again: bool = False) -> list[Verdict]:
-    """Decide and commit the requests in order, but for those of busy devices. `again` says that they were busy before.
+def answer_free(requests: Sequence[Request], site: Site, *, wary: bool = False) -> list[Verdict]:
+    """Decide and commit the requests in order, but for those of busy devices.
 
+    `wary` says that rows have been found held lately. It is slower, but does not wait for them.
     A database that is away raises, and none of the batch may be answered. Decisions without a location change nothing
     and can come in floods, so they are left for `telemetry.Recorder` to log.
     """
-    batch = _Batch(site, _NO_WAIT if again else sql.ROW_WAIT)
+    batch = _Batch(site, wary)
     return [verdict for part in _cut_after_restarts(requests) for verdict in batch.answer(part)]
 
 
@@ -84,11 +85,11 @@ def _cut_after_restarts(requests: Sequence[Request]) -> Iterator[Sequence[Reques
 class _Batch:
     """One bad or held request must not sink the others, so a transaction that fails is tried again in halves."""
 
-    def __init__(self, site: Site, row_wait: float) -> None:
-        self._site, self._row_wait = site, row_wait
+    def __init__(self, site: Site, is_wary: bool) -> None:
+        self._site, self._is_wary = site, is_wary
         self._search_ends = float("inf")
         # A device's later requests wait behind its earlier ones.
-        self._busy: set[str] = set()
+        self._later: dict[str, Later] = {}
 
     def answer(self, requests: Sequence[Request]) -> list[Verdict]:
         if time.monotonic() > self._search_ends:
@@ -102,27 +103,31 @@ class _Batch:
         except OperationalError as error:
             if not is_lock_conflict(error):
                 raise
-            self._row_wait = _NO_WAIT
-            search = _SEARCH_SECONDS if is_row_conflict(error) else 0
-            self._search_ends = min(self._search_ends, time.monotonic() + search)
+            if not is_row_conflict(error):
+                self._search_ends = 0  # SQLite's one writer holds every row
+                return self._set_aside(requests, Later.BUSY)
+            if not self._is_wary:
+                self._is_wary = True
+                return self.answer(requests)
+            self._search_ends = min(self._search_ends, time.monotonic() + _SEARCH_SECONDS)
             if len(requests) == 1:
-                return self._set_aside(requests, Later.BLOCKED if search else Later.BUSY)
+                return self._set_aside(requests, Later.BLOCKED)
         half = len(requests) // 2
         return self.answer(requests[:half]) + self.answer(requests[half:])
 
     def _set_aside(self, requests: Sequence[Request], why: Later) -> list[Verdict]:
-        self._busy.update(request.mac for request in requests if request.mac)
-        return [why] * len(requests)
+        return [self._later.setdefault(request.mac, why) if request.mac else why for request in requests]
 
     def _commit(self, requests: Sequence[Request]) -> list[Verdict]:
-        macs = {request.mac for request in requests if request.mac}
-        with free_ledger(macs, _session_keys(requests), self._row_wait) as ledger:
-            busy = self._busy
-            busy |= ledger.busy
-            history = ledger.load_history(request for request in requests if request.mac not in busy)
-            return [Later.BUSY if r.mac in busy else self._decide(r, ledger, history) for r in requests]
+        macs, later = {request.mac for request in requests if request.mac}, self._later
+        with free_ledger(macs, _session_keys(requests), _NO_WAIT if self._is_wary else sql.ROW_WAIT) as ledger:
+            later |= dict.fromkeys(ledger.busy, Later.BUSY)
+            if self._is_wary:
+                later |= dict.fromkeys(ledger.leave_out_held(macs), Later.BLOCKED)
+            history = ledger.load_history(request for request in requests if request.mac not in later)
+            return [later.get(request.mac) or self._decide(request, ledger, history) for request in requests]
 
-    def _decide(self, request: Request, ledger: Ledger, history: History) -> Decision | None:
+    def _decide(self, request: Request, ledger: Ledger, history: History) -> Verdict:
         if request.kind is Kind.RESTART:
             return self._restart(request, ledger, history)
         new_id, device = ledger.store.next_session_id(), ledger.device(request.mac)
@@ -131,20 +136,36 @@ class _Batch:
         except Exception:
             logger.exception("Deciding a packet of %s failed", request.mac)
             return None
+        if self._is_wary and _needs_held_parent(ledger, request, result):
+            return self._set_aside([request], Later.BLOCKED)[0]
         _apply(ledger, request, result)
         if new_id in device.sessions:
             ledger.store.use_session_id()
         return result.decision
 
-    def _restart(self, request: Request, ledger: Ledger, history: History) -> Decision | None:
+    def _restart(self, request: Request, ledger: Ledger, history: History) -> Verdict:
         """Accounting-On or -Off. It touches no session: see `restarts`."""
+        if self._is_wary and ledger.store.is_held("gateway", request.client.id):
+            return self._set_aside([request], Later.BLOCKED)[0]
         # An SG-1 puts a session's last use in its Accounting-Off.
-        if request.mac and request.has_usage and not self._decide(replace(request, kind=Kind.STOP), ledger, history):
-            return None
+        if request.mac and request.has_usage:
+            stop = self._decide(replace(request, kind=Kind.STOP), ledger, history)
+            if not isinstance(stop, Decision):
+                return stop
         decision = Decision(Outcome.ACCOUNTED, Reason.RESTARTED)
         ledger.restart(request.client.id, request.nas)
         ledger.log.append(log_row(request, decision, ledger.now, request.nas and f"NAS-Identifier: {request.nas}"))
         return decision
+
+
+def _needs_held_parent(ledger: Ledger, request: Request, result: Result) -> bool:
+    place, usage = result.decision.place, result.decision.usage
+    if place is None:
+        return False
+    is_new = result.balance is not None and place.id not in ledger.device(request.mac).balances
+    if (is_new or usage.time or usage.volume) and ledger.store.is_held("location", place.id):
+        return True
+    return any(ledger.store.is_held("gateway", kick.visit.gateway_id) for kick in result.kicks)
 
 
 def _session_keys(requests: Sequence[Request]) -> set[SessionKey]:

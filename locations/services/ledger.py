@@ -1,7 +1,7 @@
 """Some devices' state, locked for one transaction. Every change to a balance or session goes through here."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Set
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from hashlib import blake2b
@@ -54,6 +54,12 @@ class Ledger:
 
     def device(self, mac: str) -> Device:
         return Device(mac in self._blocked, self._balances[mac], self._sessions[mac])
+
+    def leave_out_held(self, macs: Set[str]) -> set[str]:
+        """Return the devices whose rows someone holds without their lock. Call it before changing anything."""
+        held = self.store.held_devices(macs - self.busy)
+        self._changed_sessions = {key: s for key, s in self._changed_sessions.items() if s.mac not in held}
+        return held
 
     def load_history(self, requests: Iterable[Request]) -> History:
         """Fetch what packets for closed or unknown sessions need. Most batches have none, and pay nothing."""

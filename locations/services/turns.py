@@ -15,7 +15,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.05
 
 
 class Turn(NamedTuple, Generic[_Result]):
-    results: list[_Result]  # one for each group of devices that the work was done on
+    results: list[_Result]  # one for each time that the work was done
     busy: list[str]
 
 
@@ -25,20 +25,19 @@ def on_free_devices(macs: Iterable[str], work: Callable[[list[str]], _Result]) -
     `work` may be undone and called again with fewer, so it must change nothing but the database.
     """
     wanted = list(dict.fromkeys(macs))
-    try:
-        with transaction.atomic():
-            busy = sql.store().try_lock(wanted)
-            free = [mac for mac in wanted if mac not in busy]
-            return Turn([work(free)] if free else [], sorted(busy))
-    except OperationalError as error:
-        if not is_row_conflict(error):
-            raise
-    # Something holds one of their rows without its device's lock, as a statement typed in psql would.
-    if len(wanted) == 1:
-        return Turn([], wanted)
-    half = len(wanted) // 2
-    first, second = on_free_devices(wanted[:half], work), on_free_devices(wanted[half:], work)
-    return Turn(first.results + second.results, first.busy + second.busy)
+    for is_wary in (False, True):
+        try:
+            with transaction.atomic():
+                store = sql.store()
+                busy = store.try_lock(wanted)
+                if is_wary:
+                    busy |= store.held_devices([mac for mac in wanted if mac not in busy])
+                free = [mac for mac in wanted if mac not in busy]
+                return Turn([work(free)] if free else [], sorted(busy))
+        except OperationalError as error:
+            if not is_row_conflict(error):
+                raise
+    return Turn([], wanted)
 
 
 def on_every_device(macs: Iterable[str], work: Callable[[list[str]], _Result]) -> Turn[_Result]:

@@ -81,7 +81,8 @@ class ImportCommand(ServiceCommand):
         for line in (*report.summary, *(f"Note: {note}" for note in report.notes)):
             self.stdout.write(line)
         if report.rows_left:
-            raise CommandError(f"{name} is accepted, but {counted(report.rows_left, 'row')} had to wait. {LATER}")
+            left = f"{counted(report.rows_left, 'row')} had to wait for a busy device or an earlier import"
+            raise CommandError(f"{name} is accepted, but {left}. {LATER}")
 
 
 @contextmanager

@@ -26,7 +26,7 @@ from locations.services.turns import on_free_devices, tries
 from locations.transfer.merging import Devices, Merged, merge
 from locations.transfer.report import Job, Report
 
-LATER = "Celery applies the rest within seconds; without it, run `macportal sweep imports`."
+LATER = "Celery applies the rest as soon as it can; without it, run `macportal sweep imports`."
 # Staging that has stood still for this long was killed before it was accepted.
 ABANDONED_AFTER = timedelta(minutes=10)
 # An import that has applied nothing for this many seconds has lost its process.

@@ -1,8 +1,13 @@
+import os
+
 import pytest
 
 from tests.support.installation import Installation
 from tests.support.phone import SITE
 from tests.support.servers import PostgresServer
+
+# It holds rows of the tests' own database, and SQLite has no row locks.
+collect_ignore = [] if os.environ.get("TEST_DATABASE_URL") else ["test_held_rows.py"]
 
 
 @pytest.fixture(scope="package")

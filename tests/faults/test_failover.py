@@ -68,3 +68,14 @@ def test_without_its_standby_nothing_is_answered_and_no_backend_is_left_waiting(
                 require_standby(primary, "")
             crowd.await_progress()
         crowd.audit(installation)
+
+
+def test_an_idle_worker_notices_the_lost_standby_too(pair, tmp_path):
+    primary, standby = pair
+    with Installation(tmp_path, url_of(primary, standby), RADIUS_PROCESSES="1") as installation:
+        installation.set_up(SITE).start()
+        standby.stop()
+        eventually(lambda: "Not answering until" in installation.log.read_text(), 60)
+        assert not installation.server.is_up()
+        standby.start()
+        eventually(installation.server.is_up, 60)

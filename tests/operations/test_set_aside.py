@@ -48,3 +48,9 @@ def test_a_packet_stays_behind_the_earlier_ones_of_its_device():
     aside.add(second, Later.BUSY)
     assert (list(aside.take_due(Later.BUSY)), list(aside.take_due(Later.BLOCKED))) == ([], [first, second])
     assert (len(aside), aside.seconds_until_due()) == (0, float("inf"))
+
+
+def test_blocked_devices_leave_room_for_busy_ones():
+    aside = SetAside()
+    assert sum(aside.add(job(mac), Later.BLOCKED) for mac in range(MAX_SET_ASIDE)) == jobs.MAX_BLOCKED
+    assert aside.add(job("busy"), Later.BUSY)

@@ -65,7 +65,13 @@ def test_the_servers_own_defaults_do_not_matter(postgres, tmp_path):
 
 
 def test_the_server_is_told_when_to_give_up_on_us(postgres, tmp_path):
-    names = ["idle_in_transaction_session_timeout", "lock_timeout", "statement_timeout"]
+    names = [
+        "client_connection_check_interval",
+        "idle_in_transaction_session_timeout",
+        "lock_timeout",
+        "statement_timeout",
+    ]
     names += ["tcp_keepalives_count", "tcp_keepalives_idle", "tcp_keepalives_interval", "tcp_user_timeout"]
     installation = Installation(tmp_path, postgres.url(), DATABASE_TIMEOUT="45s")
-    assert installation.run("shell", "-v0", "-c", SHOW.format(names=names)) == "45000 20000 45000 3 3 1 6000\n"
+    shown = installation.run("shell", "-v0", "-c", SHOW.format(names=names))
+    assert shown == "1000 45000 20000 45000 3 3 1 6000\n"

@@ -23,6 +23,9 @@ _SESSION = {
     "tcp_keepalives_count": 3,
     "tcp_user_timeout": 6000,
 }
+# Has it look during a long statement too. Servers on some systems refuse this setting.
+_WATCH_CLIENT = """DO $$ BEGIN SET client_connection_check_interval = 1000;
+    EXCEPTION WHEN invalid_parameter_value THEN END $$"""
 
 
 class _Driver:
@@ -53,7 +56,8 @@ class DatabaseWrapper(Limited, base.DatabaseWrapper):
             "idle_in_transaction_session_timeout": milliseconds(limits.idle),
         }
         self.connection.patience = _HEALTH_CHECK_WAIT + _GRACE
-        self.connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in values.items()))
+        settings = [f"SET {name} = '{value}'" for name, value in values.items()]
+        self.connection.execute("; ".join([*settings, _WATCH_CLIENT]))
         self.connection.patience = limits.statement + _GRACE
 
     def is_usable(self) -> bool:

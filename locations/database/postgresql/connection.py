@@ -24,7 +24,8 @@ class Connection(psycopg.Connection[Any]):
             return super().wait(_until(time.monotonic() + self.patience, gen), *args, **options)
         except _Overdue:
             self._abandon()
-            raise psycopg.OperationalError(f"PostgreSQL did not answer within {self.patience:g} s") from None
+            cause = f"PostgreSQL did not answer within {self.patience:g} s"
+            raise psycopg.OperationalError(f"{cause}, and may yet store a change that was under way") from None
 
     def _abandon(self) -> None:
         # A commit that waits for a lost standby ignores a closed socket. Such backends would use up all connections.

@@ -19,6 +19,7 @@ from locations.services.pipeline import Call, Pipeline, Rows
 from locations.services.sql.tables import (
     TABLES,
     Loaded,
+    Parent,
     Writes,
     as_json,
     columns_of,
@@ -52,6 +53,12 @@ _WHILE_HOLDING = """
     set_config('jit', 'off', true), set_config('plan_cache_mode', 'force_generic_plan', true),
     set_config('lock_timeout', $2, true), set_config('idle_in_transaction_session_timeout', $3, true)"""
 
+
+def _held_rows(table: str, condition: str = "true") -> str:
+    rows = f"FROM locations_{table} WHERE mac = ANY($1::text[]) AND {condition}"
+    return f"""SELECT mac COLLATE "C" {rows} AND id NOT IN (SELECT id {rows} FOR NO KEY UPDATE SKIP LOCKED)"""
+
+
 _STATEMENTS = {
     # Each load must see what was committed before its locks were taken.
     "begin": "BEGIN ISOLATION LEVEL READ COMMITTED",
@@ -63,6 +70,16 @@ _STATEMENTS = {
     "try_lock": f"""SELECT {_WHILE_HOLDING}, CASE WHEN pg_try_advisory_xact_lock_shared({_EVERYTHING})
         THEN ARRAY(SELECT key FROM unnest($1::bigint[]) AS key WHERE NOT pg_try_advisory_xact_lock(key)) ELSE $1 END""",
     "lock_everything": f"SELECT pg_advisory_xact_lock({_EVERYTHING}) IS NULL",
+    "held_devices": " UNION ".join(
+        [
+            _held_rows("subscriber"),
+            _held_rows("session", "closed_at IS NULL"),
+            _held_rows("disconnect", "status = 'pending'"),
+        ]
+    ),
+    # The lock that a foreign key's check takes.
+    "free_location": "SELECT id FROM locations_location WHERE id = $1 FOR KEY SHARE SKIP LOCKED",
+    "free_gateway": "SELECT id FROM locations_gateway WHERE id = $1 FOR KEY SHARE SKIP LOCKED",
     "shard": f"SELECT n FROM generate_series(0, 9999) AS n WHERE pg_try_advisory_lock({_SHARDS}, n) LIMIT 1",
     "blocked": "SELECT mac FROM locations_blockedmac WHERE mac = ANY($1::text[])",
     "balances": f"SELECT {columns_of(Balance)} FROM locations_subscriber WHERE mac = ANY($1::text[])",
@@ -140,6 +157,15 @@ class Postgres:
     def try_lock(self, macs: Collection[str]) -> set[str]:
         """Lock the devices that are free, and return the others."""
         return _busy(macs, self._run(*self._locking(b"try_lock", macs, ROW_WAIT))[-1])
+
+    def held_devices(self, macs: Collection[str]) -> set[str]:
+        """Those with a row that another transaction holds without the device's lock, as one typed in psql would."""
+        [found] = self._run((b"held_devices", [_array(list(macs))]))
+        return {mac for (mac,) in found}
+
+    def is_held(self, parent: Parent, number: int) -> bool:
+        """Whether a new row that refers to it would have to wait, because it is being renamed or deleted."""
+        return self._run((f"free_{parent}".encode(), [b"%d" % number])) == [[]]
 
     def lock_everything(self) -> None:
         """Stop all answers until the transaction ends. macportal itself never does."""

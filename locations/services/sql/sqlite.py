@@ -14,7 +14,7 @@ from msgspec.structs import astuple
 
 from locations.policy.state import Balance, SessionKey, SessionState
 from locations.services.rows import RestartRow
-from locations.services.sql.tables import TABLES, Loaded, Writes, as_json, columns_of, insert_into, positions_of
+from locations.services.sql.tables import TABLES, Loaded, Parent, Writes, as_json, columns_of, insert_into, positions_of
 
 
 class Sqlite:
@@ -35,6 +35,12 @@ class Sqlite:
 
     def try_lock(self, macs: Collection[str]) -> set[str]:
         return set()
+
+    def held_devices(self, macs: Collection[str]) -> set[str]:
+        return set()
+
+    def is_held(self, parent: Parent, number: int) -> bool:
+        return False
 
     def lock_everything(self) -> None:
         pass

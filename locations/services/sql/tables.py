@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence, Set
 from datetime import datetime
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import msgspec
 from django.db.models import Field, Model
@@ -14,6 +14,7 @@ from locations.policy.state import Balance, SessionState
 from locations.policy.units import MAX_COUNTER
 from locations.services import rows
 
+Parent: TypeAlias = Literal["location", "gateway"]
 Writes: TypeAlias = Mapping[type[Struct], Sequence[Struct]]
 
 
