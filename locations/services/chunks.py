@@ -29,9 +29,9 @@ def in_chunks(values: Sequence[_Value]) -> Iterator[list[_Value]]:
         yield list(values[start : start + CHUNK])
 
 
-def rows_in_chunks(query: QuerySet[Any], field: str, most: int | None = None) -> Iterator[list[Any]]:
-    """The distinct values of `field`, as they are when this starts, in all rows or the first `most`."""
-    yield from in_chunks(list(dict.fromkeys(query.order_by().values_list(field, flat=True)[:most])))
+def rows_in_chunks(query: QuerySet[Any], field: str) -> Iterator[list[Any]]:
+    """The distinct values of `field`, as they are when this starts."""
+    yield from in_chunks(list(dict.fromkeys(query.order_by().values_list(field, flat=True))))
 
 
 def until_none_left(query: QuerySet[Any], *fields: str, size: int = CHUNK) -> Iterator[list[Any]]:

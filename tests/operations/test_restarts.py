@@ -2,6 +2,7 @@
 
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
 from msgspec.structs import replace
 
 from locations.models import Disconnect, GatewayRestart, Session
@@ -9,6 +10,7 @@ from locations.policy.vocabulary import Kind
 from locations.services import actions
 from locations.services.answering import answer_batch
 from locations.services.disconnects import claim_due
+from locations.services.restarts import close_restarted
 from locations.services.snapshot import current_site
 from locations.services.standing import standings
 from locations.services.sweeps import run_sweep
@@ -86,3 +88,22 @@ def test_a_clock_that_is_set_back_does_not_end_new_sessions(site, clock):
     [login] = logins(1)
     answer(login)
     assert is_online(login)
+
+
+def test_finding_a_small_nas_beside_a_large_one_goes_by_the_index(site):
+    """The planner sees one NAS with every session, as on a site with one BNG and many access points."""
+    [login], now = logins(1), timezone.now()
+    answer(login)
+    [model] = Session.objects.values("mac", "gateway_id", "location_id")
+    moments = dict.fromkeys(("opened_at", "seen_at", "stale_at"), now)
+    sessions = (Session(pk=10**6 + n, session_id=str(n), nas="BNG", **model, **moments) for n in range(3000))
+    Session.objects.bulk_create(sessions, 200)
+    answer(*(restart(f"ap-{number}") for number in range(50)))
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            cursor.execute("ANALYZE locations_session; RESET enable_seqscan")
+        with CaptureQueriesContext(connection) as queries:
+            close_restarted()
+        [query] = queries
+        cursor.execute(f"{connection.ops.explain_query_prefix()} {query['sql']}")
+        assert "session_by_nas" in str(cursor.fetchall())
