@@ -150,7 +150,7 @@ def _applying(pending: PendingImport, report: Report, deadline: float) -> Iterat
     def one_pass() -> Iterator[int]:
         numbers = list(pending.chunks.order_by("pk").values_list("pk", flat=True))
         # On SQLite, RADIUS is answered only between two chunks.
-        for number, _ in zip(numbers, paced(2 if connection.vendor == "sqlite" else 0.25), strict=False):
+        for number, _ in zip(numbers, paced(1 if connection.vendor == "sqlite" else 0.25), strict=False):
             if time.monotonic() > deadline:
                 return
             yield _apply_chunk(pending.pk, number, report)
