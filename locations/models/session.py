@@ -65,6 +65,7 @@ class Session(models.Model):
     services_volume = models.BigIntegerField(default=0)
     counted_time = models.BigIntegerField("time used", default=0)
     counted_volume = models.BigIntegerField("volume used", default=0)
+    sent_to = models.TextField("server address", blank=True, db_default="")
 
     class Meta:
         indexes = [

@@ -36,6 +36,7 @@ class Request(Struct, frozen=True, gc=False):
     acct_time: int = 0
     acct_volume: int = 0
     remainders: Mapping[str, int] | None = None
+    sent_to: str = ""  # our own address that it came to
 
     @property
     def is_access_request(self) -> bool:

@@ -31,6 +31,7 @@ class Terms(Struct, frozen=True, kw_only=True):
     max_grant: int | None = None
     next_service: str = ""
     access_lists: Mapping[str, int] = {}
+    parallel_visits: bool = True
 
     def service_name(self, throttled: bool) -> str:
         return self.service + FAIR_USE_SUFFIX if throttled else self.service
@@ -71,6 +72,7 @@ class Client(Struct, frozen=True, kw_only=True):
     rules: tuple[Rule, ...] = DEFAULT_RULES
     default_location_id: int | None = None
     disconnect_port: int | None = None
+    previous_secret: bytes = b""
 
     def __repr__(self) -> str:
         # The default would put the secret in logs and error reports.

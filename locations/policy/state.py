@@ -67,6 +67,7 @@ class SessionState(Struct, frozen=True, gc=False):
     services_volume: int = 0
     counted_time: int = 0
     counted_volume: int = 0
+    sent_to: str = ""  # our own address that its packets come to
 
     def is_open(self, now: datetime) -> bool:
         # Staleness goes by the clock, so that no answer waits for the sweep to notice it.

@@ -218,7 +218,9 @@ class Visits:
         access = self.parent(session)
         if access is not None and access.nas != request.nas and not access.is_open(now):
             access = None  # only its own NAS can tell whether that line is still there
-        session = replace(session, seen_at=now, source=request.source, ip=request.ip or session.ip)
+        session = replace(
+            session, seen_at=now, source=request.source, sent_to=request.sent_to, ip=request.ip or session.ip
+        )
         if access is None or not self.has_ended(access) or (request.is_access_request and self.known is None):
             session = self._kept_alive(session, stale_deadline(session, now))
         self.put(session)

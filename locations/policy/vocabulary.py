@@ -92,3 +92,7 @@ class DisconnectCause(Worded):
     FULL_SPEED = "full_speed", "Due full speed again"
     STAFF = "staff", "Disconnected by staff"
     BLOCKED = "blocked", "Blocked by staff"
+    STILL_BLOCKED = "still_blocked", "Online although blocked"
+    DISABLED = "disabled", "The location is disabled"
+    CLOSED = "closed", "Online outside opening hours"
+    NEW_LOGIN = "new_login", "The device logged in again"
