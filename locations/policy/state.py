@@ -74,6 +74,10 @@ class SessionState(Struct, frozen=True, gc=False):
         return self.closed_at is None and now < self.stale_at
 
     @property
+    def nas_identifier(self) -> str:
+        return self.nas
+
+    @property
     def has_ended(self) -> bool:
         return self.closed_at is not None and self.close_cause != STALE
 

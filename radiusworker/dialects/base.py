@@ -79,7 +79,7 @@ class Dialect(ABC):
     def accept(self, request: Request, place: Place, grant: Grant, throttled: bool) -> bytes:
         """The encoded attributes of an Accept, after Session-Timeout and Idle-Timeout."""
 
-    def read(self, packet: Packet, source: str) -> Request:
+    def read(self, packet: Packet, source: str, sent_to: str = "") -> Request:
         found, client = packet.attributes, self.client
         is_accounting = packet.code == AccountingRequest
         own = self.read_own(found, is_accounting)
@@ -110,7 +110,7 @@ class Dialect(ABC):
             tuple([_sighting(rule, raw) for rule, key in self._rules if key in found for raw in found[key]]),
             _class_codes(found[_CLASS]) if _CLASS in found else (),
             password_ok, own.from_service, own.fair_use, self.single_session,
-            own.quota_time, own.quota_volume, seconds, octets, own.remainders,
+            own.quota_time, own.quota_volume, seconds, octets, own.remainders, sent_to,
         )  # fmt: skip
 
     def reply(self, request: Request, decision: Decision) -> tuple[int, bytes]:
