@@ -15,6 +15,7 @@ from locations.database.limits import Limits, limit_waits
 from locations.errors import describe_database_error
 from locations.policy.site import Site
 from locations.services.answering import require_signature
+from locations.services.disabling import drop_disabled
 from locations.services.restarts import close_restarted
 from locations.services.snapshot import current_site
 from locations.services.telemetry import Recorder
@@ -25,6 +26,7 @@ logger = logging.getLogger(__name__)
 BACKGROUND_LIMITS = Limits(statement=5, lock=1, idle=5)
 # In each round. Celery is quicker, but a site may be running without it.
 _SESSIONS_CLOSED = 200
+_LINES_DROPPED = 1000
 _STORING = "store the statistics yet"
 
 
@@ -76,6 +78,7 @@ class Upkeep:
         if self._attempt("read the site, so edits to it wait", self._refresh):
             self._attempt(_STORING, self._store_statistics)
             self._attempt("record that a gateway signs", self._store_signers)
+            self._attempt("drop the lines of a disabled location", lambda: drop_disabled(_LINES_DROPPED))
             self._attempt("close the sessions of a restarted gateway", lambda: close_restarted(_SESSIONS_CLOSED))
 
     def _attempt(self, work: str, call: Callable[[], object]) -> bool:

@@ -12,7 +12,9 @@ from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationFo
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from locations.admin import filters, words
+from locations.admin.deleting import GuardedDeletion
 from locations.admin.lists import ListAdmin
+from locations.models.keeping import why_user_is_kept
 
 admin.site.unregister([User, Group])
 
@@ -35,7 +37,7 @@ class ForSuperusers(ListAdmin):
 
 
 @admin.register(User)
-class UserAdmin(ForSuperusers, auth.UserAdmin):  # type: ignore[type-arg]
+class UserAdmin(GuardedDeletion, ForSuperusers, auth.UserAdmin):  # type: ignore[type-arg]
     form, add_form, change_password_form = UserChangeForm, UserCreationForm, AdminPasswordChangeForm
     list_display = ("username", "full_name", "role", "last_seen")
     list_filter = (filters.by_related("groups", Group),)
@@ -55,6 +57,11 @@ class UserAdmin(ForSuperusers, auth.UserAdmin):  # type: ignore[type-arg]
     def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
         obj.is_staff = obj.is_staff or not change  # a new user is made to use the console
         super().save_model(request, obj, form, change)
+
+    def get_deleted_objects(self, users: Any, request: HttpRequest) -> Any:
+        if refusals := [f"{user} is {cause}" for user in users if (cause := why_user_is_kept(user))]:
+            return [], {}, set(), refusals
+        return super().get_deleted_objects(users, request)
 
     @admin.display(description="Name")
     def full_name(self, user: User) -> str:

@@ -11,12 +11,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from unfold.widgets import UnfoldAdminTextInputWidget
 
+from locations.admin.deleting import GuardedDeletion
 from locations.admin.history import SHOWN, Describer, edits
-from locations.admin.lists import ListAdmin, viewable
+from locations.admin.lists import viewable
 from locations.admin.pages import show
 from locations.admin.words import admin_url, counted
 from locations.models import Location
 from locations.models.fields import AmountFormField, check_plain_text
+from locations.models.keeping import why_kept
 from locations.services.resets import reset_locations
 
 MAX_WHY = 100  # the length of the history's column
@@ -39,7 +41,7 @@ class SiteForm(forms.ModelForm[Any]):
                 field.widget = UnfoldAdminTextInputWidget()
 
 
-class SiteAdmin(ListAdmin):
+class SiteAdmin(GuardedDeletion):
     change_form_template = "console/edit.html"
     warn_unsaved_form = True
 
@@ -93,8 +95,14 @@ class SiteAdmin(ListAdmin):
     ) -> tuple[list[str], dict[str, int], set[str], list[str]]:
         # Django would load and list every subscriber and session that is in the way.
         things = list(things)
-        refusals = [f"{thing}: {cause}" for thing in things for cause in self.why_in_use(thing)]
+        refusals = [f"{thing}: {cause}" for thing in things for cause in self._refusals(thing)]
         return [str(thing) for thing in things], {str(self.opts.verbose_name_plural): len(things)}, set(), refusals
+
+    def _refusals(self, thing: Model) -> list[str]:
+        if causes := list(self.why_in_use(thing)):
+            return causes
+        cause = why_kept(self.model.objects.filter(pk=thing.pk))
+        return [f"it is {cause}"] if cause else []
 
 
 def apply_now(request: HttpRequest, locations: Sequence[Location], reason: str) -> None:

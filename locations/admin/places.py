@@ -147,7 +147,7 @@ class LocationAdmin(LocationTransfer, SiteAdmin):
         return {"Week": hours_grid(location.hours)}
 
     def why_in_use(self, location: Location) -> Iterator[str]:
-        if location.subscribers.exists() or location.sessions.exists():
+        if location.subscribers.exists() or location.usage.exists() or location.sessions.exists():
             yield "it has subscribers or usage records. Disable it instead."
         for gateway in Gateway.objects.filter(default_location=location):
             yield f"it is the default location of gateway {gateway}. Change that first."

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from django.db import IntegrityError, models, transaction
+from django.db import IntegrityError, transaction
 from django.http import HttpRequest
 from ninja.errors import HttpError
 
 from locations.api.auth import token_of
 from locations.models import Location, Package, SiteVersion
+from locations.models.keeping import InUse
 from locations.policy.rules import fold
 from locations.services.site_entries import FIELDS, InvalidSite, Problem, SitePlan, as_entry
 from locations.services.site_saving import plan_and_store
@@ -60,20 +61,9 @@ class Editor:
             with transaction.atomic():
                 SiteVersion.bump()
                 stored = self.get(name)
-                if users := _users_of(stored):
-                    raise HttpError(409, f"The {self.kind} {name!r} is in use by {' and '.join(users)}.")
                 stored._change_reason = _why(request)  # type: ignore[union-attr]
                 stored.delete()
+        except InUse as error:
+            raise HttpError(409, str(error)) from None
         except IntegrityError:
             raise HttpError(409, f"The {self.kind} {name!r} has just come into use.") from None
-
-
-def _users_of(thing: models.Model) -> list[str]:
-    """Django would find these by itself, but by loading every one of them."""
-    return [
-        str(link.field.model._meta.verbose_name_plural)
-        for link in thing._meta.get_fields(include_hidden=True)
-        if isinstance(link, models.ManyToOneRel)
-        and link.on_delete is models.PROTECT
-        and link.field.model._default_manager.filter(**{link.field.name: thing}).exists()
-    ]

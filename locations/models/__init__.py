@@ -1,6 +1,7 @@
 from locations.models.audit import AuditRecord
 from locations.models.console import Overview, PendingReset
 from locations.models.decision import DecisionLog, UnknownKey
+from locations.models.disabling import Disabling
 from locations.models.disconnect import Disconnect
 from locations.models.gateway import Gateway, GatewayRestart, GatewayStatus
 from locations.models.imports import ImportChunk, PendingImport
@@ -20,6 +21,7 @@ __all__ = [
     "CapUsage",
     "Counter",
     "DecisionLog",
+    "Disabling",
     "Disconnect",
     "Gateway",
     "GatewayRestart",

@@ -24,7 +24,7 @@ class AuditRecord(models.Model):
     action = models.CharField(max_length=20, choices=Action)
     reason = models.CharField("why", max_length=MAX_REASON, blank=True)
     mac = MacField("MAC", blank=True, db_index=True)
-    location = models.ForeignKey(Location, null=True, blank=True, on_delete=models.SET_NULL, related_name="+")
+    location = models.ForeignKey(Location, null=True, blank=True, on_delete=models.PROTECT, related_name="+")
     arguments = models.JSONField(default=dict, blank=True)
     before = models.JSONField(default=dict, blank=True)
     after = models.JSONField(default=dict, blank=True)

@@ -19,7 +19,7 @@ class Disconnect(models.Model):
         CANCELLED = "cancelled", "No longer needed"
 
     session = models.ForeignKey(Session, on_delete=models.CASCADE, related_name="disconnects")
-    gateway = models.ForeignKey(Gateway, on_delete=models.CASCADE, related_name="+", db_index=False)
+    gateway = models.ForeignKey(Gateway, on_delete=models.PROTECT, related_name="+", db_index=False)
     mac = MacField("MAC", db_index=True)
     cause = models.CharField(max_length=20, choices=DisconnectCause.choices)
     created_at = models.DateTimeField()

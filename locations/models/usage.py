@@ -9,7 +9,7 @@ CORRECTING_SHARD = -2
 
 
 class LocationUsage(models.Model):
-    location = models.ForeignKey("Location", on_delete=models.CASCADE, related_name="usage", db_index=False)
+    location = models.ForeignKey("Location", on_delete=models.PROTECT, related_name="usage", db_index=False)
     hour = models.DateTimeField(db_index=True)
     shard = models.SmallIntegerField(default=0)
     time = models.BigIntegerField(default=0)

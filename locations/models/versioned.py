@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 from django.core.exceptions import ValidationError
 from django.db import models, transaction
 
+from locations.models.keeping import refuse_if_in_use
+
 _Model = TypeVar("_Model", bound=models.Model)
 
 
@@ -45,6 +47,7 @@ class SiteQuerySet(models.QuerySet[_Model]):
     def delete(self) -> tuple[int, dict[str, int]]:
         with transaction.atomic():
             SiteVersion.bump()
+            refuse_if_in_use(self)
             return super().delete()
 
     def bulk_create(self, *args: Any, **options: Any) -> list[_Model]:
@@ -69,6 +72,7 @@ class SiteModel(models.Model):
     def delete(self, *args: Any, **options: Any) -> tuple[int, dict[str, int]]:
         with transaction.atomic():
             SiteVersion.bump()
+            refuse_if_in_use(type(self)._base_manager.filter(pk=self.pk))
             return super().delete(*args, **options)
 
     def before_save(self) -> None:

@@ -13,7 +13,7 @@ from locations.models import CapUsage, Session, Subscriber, SweepRun
 from locations.policy import balances, kicks
 from locations.policy.site import Place, Site
 from locations.policy.state import STALE
-from locations.services import retention
+from locations.services import disabling, retention
 from locations.services.chunks import change_under_locks, in_chunks, rows_in_chunks
 from locations.services.ledger import held_ledger
 from locations.services.restarts import close_restarted
@@ -105,6 +105,7 @@ SWEEPS: dict[str, Sweep] = {
     "reset": Sweep(refill_expired, 10),
     "caps": Sweep(lift_caps, 1),
     "restarts": Sweep(close_restarted, 1),
+    "disabled": Sweep(disabling.drop_disabled, disabling.EVERY),
     "stale": Sweep(close_stale, 60),
     "retention": Sweep(retention.prune, 600),
 }

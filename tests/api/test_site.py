@@ -2,7 +2,7 @@ import pytest
 
 from locations.api.packages import PackageInput, PackageOutput
 from locations.api.places import LocationInput, LocationOutput
-from locations.models import AuditRecord, Location, Package
+from locations.models import AuditRecord, Location, LocationUsage, Package
 from locations.services import resets
 from locations.services.site_entries import FIELDS
 from tests.support.phone import CODE, KB, TIME, Phone
@@ -59,6 +59,12 @@ def test_creating_never_overwrites(api):
 def test_a_key_does_not_name_a_location_to_delete(api):
     api.ok("PATCH", f"/locations/{CODE}", {"keys": ["pier"]})
     api.refused(404, "DELETE", "/locations/pier")
+
+
+def test_an_idle_location_with_hourly_usage_is_not_deleted(api):
+    LocationUsage.objects.create(location=Location.objects.get(), hour="2020-01-01T00:00Z", volume=1)
+    assert api.refused(409, "DELETE", f"/locations/{CODE}").endswith("in use by usage by hour. Disable it instead.")
+    assert LocationUsage.objects.exists()
 
 
 def test_what_is_in_use_is_not_deleted(api, phone):

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 from django.core.management import CommandError
 
-from locations.models import BlockedMac, Location, LocationUsage, Package, Session, Subscriber
+from locations.models import AuditRecord, BlockedMac, Location, LocationUsage, Package, Session, Subscriber
 from locations.policy.state import Balance
 from locations.services import actions
 from locations.services.site_file import write_site
@@ -73,7 +73,7 @@ def lived_in(clock, server):
 def test_an_export_imports_to_the_same_state(lived_in, load, form):
     before, files = state(), {kind: run(f"export_{kind}") for kind in ("locations", "subscribers")}
     assert {row["cap_used"] for row in before[3]} == {"", str(500 * 1024)}
-    for model in (Session, Subscriber, BlockedMac, Location, Package):
+    for model in (Session, Subscriber, BlockedMac, LocationUsage, AuditRecord, Location, Package):
         model.objects.all().delete()
     for kind, text in files.items():
         load(kind, FORMS[form](text))
