@@ -15,6 +15,7 @@ from locations.admin.unknown_keys import still_unknown
 from locations.models import DecisionLog, Disconnect, Gateway, GatewayStatus, Heartbeat, SweepRun, Tally, UnknownKey
 from locations.policy.vocabulary import Outcome, Reason
 from locations.services.overview import whole_hour
+from locations.services.secret_uses import use_of_previous_secret
 from locations.services.sweeps import SWEEPS
 from locations.transfer.staging import accepted_imports
 
@@ -49,7 +50,7 @@ class Alert(NamedTuple):
 def alerts(gateways: Sequence[Gateway]) -> list[Alert]:
     now = timezone.now()
     faults = [*_worker(now), *_sweeps(now), *_drops(gateways, now), *_gateways(gateways, now)]
-    return [*faults, *_imports(), *_unknown_keys(now)]
+    return [*faults, *_previous_secrets(gateways, now), *_imports(), *_unknown_keys(now)]
 
 
 def _worker(now: datetime) -> Iterator[Alert]:
@@ -111,6 +112,18 @@ def _gateways(gateways: Sequence[Gateway], now: datetime) -> Iterator[Alert]:
             cure = "Check its disconnect port, and that it takes this server and secret for dynamic authorisation."
             url = words.admin_url(Disconnect, gateway=gateway.pk)
             yield Alert("warn", f"The last Disconnect to {gateway} failed.", cure, url, "See its answers")
+
+
+def _previous_secrets(gateways: Sequence[Gateway], now: datetime) -> Iterator[Alert]:
+    for gateway in (gateway for gateway in gateways if gateway.enabled and gateway.has_previous_secret):
+        last_at, sources = use_of_previous_secret(gateway)
+        used = f"was last used {words.span(last_at, now)} ago" if last_at else "has not been used since it was set"
+        cure = "Remove it once every address of the gateway has the new one."
+        if sources:
+            others = " and the others" if sources[1:] else ""
+            cure = f"Set the new secret at {sources[0]}{others}, then remove the old one."
+        url = words.admin_url(Gateway, "change", gateway.pk)
+        yield Alert("", f"{gateway} still accepts its previous secret, which {used}.", cure, url, "Open the gateway")
 
 
 def _imports() -> Iterator[Alert]:

@@ -3,70 +3,18 @@
 from collections.abc import Iterator
 from typing import Any
 
-from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpRequest
 from django.utils.decorators import method_decorator
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
-from unfold.widgets import INPUT_CLASSES, UnfoldBooleanSwitchWidget
 
 from locations.admin import words
 from locations.admin.editing import SiteAdmin, SiteForm
-from locations.admin.widgets import RulesField
+from locations.admin.gateway_form import GatewayForm
 from locations.models import DecisionLog, Gateway, GatewayStatus
-from locations.models.fields import check_plain_text
+from locations.services.secret_uses import use_of_previous_secret
 
-
-def _write_only(field: str, label: str) -> forms.CharField:
-    return forms.CharField(
-        label=label,
-        required=False,
-        max_length=getattr(Gateway._meta.get_field(field), "max_length", None),
-        validators=[check_plain_text],
-        widget=forms.PasswordInput({"autocomplete": "new-password", "class": " ".join(INPUT_CLASSES)}),
-    )
-
-
-class GatewayForm(SiteForm):
-    # Not the model's own fields, so that the stored values never enter the form.
-    new_secret = _write_only("secret", "Shared secret")
-    new_password = _write_only("password", "Login password")
-    remove_password = forms.BooleanField(
-        label="Remove the login password", required=False, widget=UnfoldBooleanSwitchWidget
-    )
-    location_rules = RulesField(
-        required=False,
-        help_text="Tried in order. A rule takes the attribute's value, or the pattern's first group, and looks for a "
-        "location with that code or key. With no rules, the usual attributes are tried whole.",
-    )
-
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
-        secret, password = self.fields["new_secret"], self.fields["new_password"]
-        kept = "It is set, and never shown. Leave this empty to keep it."
-        secret.required = not self.instance.secret
-        secret.help_text = "The same as on the gateway. It is never shown again." if secret.required else kept
-        password.help_text = kept if self.instance.password else "Optional. If set, every login must give it."
-
-    def clean(self) -> None:
-        given = self.cleaned_data
-        if given.get("new_password") and given.get("remove_password"):
-            self.add_error("remove_password", "Give a new password or remove it, not both.")
-        super().clean()
-
-    def full_clean(self) -> None:
-        super().full_clean()
-        for name in ("new_secret", "new_password"):
-            if self.errors and name not in self.errors and self.data.get(name):
-                self.add_error(name, "Type it again: it is never sent back to the browser.")
-
-    def save(self, commit: bool = True) -> Any:
-        gateway, given = self.instance, self.cleaned_data
-        if given["new_secret"]:
-            gateway.secret, gateway.secret_env = given["new_secret"], ""
-        if given["new_password"] or given["remove_password"]:
-            gateway.password = given["new_password"]
-        return super().save(commit)
+_SOURCES_SHOWN = 5
 
 
 def status_of(gateway: Gateway) -> GatewayStatus:
@@ -85,8 +33,11 @@ class GatewayAdmin(SiteAdmin):
 
     def get_fieldsets(self, request: HttpRequest, obj: Gateway | None = None) -> Any:
         removal = ("remove_password",) if obj and obj.password else ()
+        keeping = ("keep_secret",) if obj else ()
+        retiring = ("remove_previous_secret",) if obj and obj.previous_secret else ()
         return (
-            (None, {"fields": ("name", "address", "new_secret", "dialect", "vendor_id", "disconnect_port", "enabled")}),
+            (None, {"fields": ("name", "address", "dialect", "vendor_id", "disconnect_port", "enabled")}),
+            ("Secrets", {"fields": ("new_secret", *keeping, "new_previous_secret", *retiring)}),
             ("Finding the location", {"fields": ("location_rules", "default_location")}),
             ("Checks on requests", {"fields": ("signature", "new_password", *removal)}),
             (None, {"fields": ("why",)}),
@@ -96,9 +47,29 @@ class GatewayAdmin(SiteAdmin):
     def changeform_view(self, request: HttpRequest, *args: Any, **options: Any) -> Any:
         return super().changeform_view(request, *args, **options)
 
+    def save_model(self, request: HttpRequest, obj: Any, form: SiteForm, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        assert isinstance(form, GatewayForm)
+        for warning in form.warnings():
+            messages.warning(request, warning)
+        if form.cleaned_data["new_secret"] and obj.has_previous_secret:
+            messages.info(request, f"{obj} accepts its previous secret too. Remove that once it is no longer used.")
+
     @admin.display(description="Last heard", ordering="status__heard_at")
     def last_heard(self, gateway: Gateway) -> str:
         return words.ago(status_of(gateway).heard_at) if gateway.enabled else words.badge("Disabled", "bad")
+
+    def previous_secret_use(self, gateway: Gateway) -> dict[str, object]:
+        if not gateway.has_previous_secret:
+            return {}
+        last_at, sources = use_of_previous_secret(gateway)
+        facts: dict[str, object] = {
+            "Previous secret last used": words.ago(last_at) if last_at else "not since it was set"
+        }
+        if sources:
+            more = f" and {len(sources) - _SOURCES_SHOWN:,} more" if sources[_SOURCES_SHOWN:] else ""
+            facts["Still on the previous secret"] = ", ".join(sources[:_SOURCES_SHOWN]) + more
+        return facts
 
     @admin.display(description="Signature")
     def signing(self, gateway: Gateway) -> str:
@@ -117,6 +88,7 @@ class GatewayAdmin(SiteAdmin):
             "Last heard": self.last_heard(gateway),
             "Last reported volume": words.ago(status_of(gateway).last_volume_at),
             "Signature": self.signing(gateway),
+            **self.previous_secret_use(gateway),
             "See": words.link(problems, "Rejects and drops"),
         }
 

@@ -18,7 +18,11 @@ from locations.policy.units import format_duration, format_size
 
 SHOWN = 200
 _HIDDEN = {"id", "created_at", "expired_through", *SECRET_FIELDS}
-_LABELS = {"secrets_changed_at": "Secret or password last set", "secret_env": "Secret from the variable"}
+_LABELS = {
+    "secrets_changed_at": "Secret or password last set",
+    "secret_env": "Secret from the variable",
+    "previous_secret_env": "Previous secret from the variable",
+}
 _WHEN_EMPTY = {
     "time": "unlimited",
     "volume": "unlimited",

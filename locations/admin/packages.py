@@ -34,7 +34,7 @@ class PackageAdmin(SiteAdmin):
     when_empty = "A package says how much time and volume a device gets, and how often. Add one to begin."
     fieldsets = (
         (None, {"fields": ("name", "service", "time", "volume", "reset_every", "fair_use")}),
-        ("Timers and grants", {"fields": ("login_timeout", "idle_timeout", "max_grant")}),
+        ("Timers and grants", {"fields": ("login_timeout", "idle_timeout", "max_grant", "parallel_visits")}),
         ("ADC SG-1", {"fields": ("next_service", "access_lists")}),
         (None, {"fields": ("why",)}),
     )

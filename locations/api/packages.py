@@ -28,6 +28,7 @@ class PackageInput(Input):
     max_grant: Bytes | None = None
     next_service: Text | None = Field(None, examples=[""])
     access_lists: dict[Text, Bytes] | None = Field(None, examples=[{"video": "50 MiB"}])
+    parallel_visits: bool | None = None
 
 
 class PackageOutput(Schema):
@@ -42,6 +43,7 @@ class PackageOutput(Schema):
     max_grant: int | None
     next_service: str
     access_lists: dict[str, int] = Field(description="ADC SG-1: the bytes for each access list.")
+    parallel_visits: bool = Field(description="If false, a new login drops the subscriber's other open visits.")
 
 
 class PackagePage(Page):

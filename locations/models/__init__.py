@@ -7,6 +7,7 @@ from locations.models.gateway import Gateway, GatewayRestart, GatewayStatus
 from locations.models.imports import ImportChunk, PendingImport
 from locations.models.location import Location, LocationKey
 from locations.models.package import Package
+from locations.models.secret_use import SecretUse
 from locations.models.session import PrunedSession, Session
 from locations.models.subscriber import BlockedMac, Subscriber
 from locations.models.telemetry import Counter, Heartbeat, SweepRun, Tally
@@ -36,6 +37,7 @@ __all__ = [
     "PendingImport",
     "PendingReset",
     "PrunedSession",
+    "SecretUse",
     "Session",
     "SiteVersion",
     "Subscriber",

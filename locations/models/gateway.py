@@ -14,11 +14,14 @@ from simple_history.models import HistoricalRecords
 from locations import dialects
 from locations.models.fields import check_plain_text
 from locations.models.location import Location
+from locations.models.secret_use import follow_secrets
 from locations.models.versioned import SiteModel
 from locations.policy.rules import DEFAULT_RULES, parse_rules
 from locations.policy.site import Client
 
-SECRET_FIELDS = ("secret", "password")
+SECRET_FIELDS = ("secret", "password", "previous_secret")
+# The fields that name the environment variable which a secret was read from.
+SECRET_OF_VARIABLE = {"secret_env": "secret", "previous_secret_env": "previous_secret"}
 
 
 def _address(text: str) -> str:
@@ -50,6 +53,10 @@ def _one_of(choices: list[str]) -> Callable[[str], str]:
     return check
 
 
+def address_is_taken(address: str, owner: str) -> str:
+    return f"{address} is already used by gateway {owner!r}: only one of them can be enabled"
+
+
 class Gateway(SiteModel):
     class Signature(models.TextChoices):
         AUTO = "auto", "Required from the first signed request on"
@@ -58,7 +65,7 @@ class Gateway(SiteModel):
 
     name = models.CharField(max_length=100, unique=True, validators=[check_plain_text])
     address = models.CharField(
-        max_length=64, unique=True, help_text="An IPv4 or IPv6 address, or a network. The most specific one wins."
+        max_length=64, help_text="An IPv4 or IPv6 address, or a network. The most specific one wins."
     )
     secret = models.CharField("shared secret", max_length=256, validators=[check_plain_text])
     secret_env = models.CharField(max_length=100, blank=True, editable=False)
@@ -95,14 +102,21 @@ class Gateway(SiteModel):
         validators=[MinValueValidator(1), MaxValueValidator(65535)],
         help_text="Usually 3799. If empty, no Disconnect-Requests are sent.",
     )
-    enabled = models.BooleanField(default=True, help_text="Packets from a disabled gateway are dropped.")
+    enabled = models.BooleanField(
+        default=True, help_text="Packets from a disabled gateway are dropped, and another may take its address."
+    )
     # Lets the change history show that a secret changed without holding it.
     secrets_changed_at = models.DateTimeField(null=True, blank=True, editable=False)
+    previous_secret = models.CharField(
+        max_length=256, blank=True, default="", db_default="", validators=[check_plain_text]
+    )
+    previous_secret_env = models.CharField(max_length=100, blank=True, default="", db_default="", editable=False)
     history = HistoricalRecords(excluded_fields=list(SECRET_FIELDS))
 
     class Meta:
         ordering = ["name"]
         constraints = [
+            models.UniqueConstraint(name="one_gateway_per_address", fields=["address"], condition=Q(enabled=True)),
             models.CheckConstraint(name="gateway_has_secret", condition=~Q(secret="")),
             models.CheckConstraint(name="gateway_port_is_valid", condition=Q(disconnect_port__range=(1, 65535))),
             models.CheckConstraint(
@@ -127,11 +141,26 @@ class Gateway(SiteModel):
             cause = f"is required for the {dialect.label}: its vendor id is not public, so take it from its dictionary"
             raise ValidationError({"vendor_id": cause})
 
+    def validate_constraints(self, exclude: Any = None) -> None:
+        # Django's own message would name the constraint, and not the gateway that is in the way.
+        if self.enabled and "address" not in (exclude or ()):
+            owner = Gateway.objects.filter(address=self.address, enabled=True).exclude(pk=self.pk).first()
+            if owner:
+                raise ValidationError({"address": address_is_taken(self.address, owner.name)})
+        super().validate_constraints(exclude)
+
+    @property
+    def has_previous_secret(self) -> bool:
+        return self.previous_secret not in ("", self.secret)
+
     @sensitive_variables()
     def before_save(self) -> None:
         stored = Gateway.objects.filter(pk=self.pk).values_list(*SECRET_FIELDS).first()
-        if stored != (self.secret, self.password):
+        if stored != (self.secret, self.password, self.previous_secret):
             self.secrets_changed_at = timezone.now()
+            if stored:
+                previous = self.previous_secret if self.has_previous_secret else ""
+                follow_secrets(self.pk, before=stored[0], secret=self.secret, previous=previous)
 
     def client(self, signed_since: datetime | None = None) -> Client:
         locked_in = self.signature == self.Signature.AUTO and signed_since is not None
@@ -147,6 +176,7 @@ class Gateway(SiteModel):
             rules=parse_rules(self.location_rules or []) or DEFAULT_RULES,
             default_location_id=self.default_location_id,
             disconnect_port=self.disconnect_port,
+            previous_secret=self.previous_secret.encode() if self.has_previous_secret else b"",
         )
 
 

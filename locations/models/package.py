@@ -84,6 +84,12 @@ class Package(SiteModel):
     access_lists = models.JSONField(
         default=dict, blank=True, help_text="ADC SG-1 only: a further volume quota for each access list."
     )
+    parallel_visits = models.BooleanField(
+        default=True,
+        db_default=True,
+        help_text="If off, a new login drops the device's other visits at the location. Leave it on for a gateway "
+        "that gives one device a session for each of IPv4 and IPv6.",
+    )
     history = HistoricalRecords()
 
     class Meta:
@@ -133,4 +139,5 @@ class Package(SiteModel):
             max_grant=self.max_grant,
             next_service=self.next_service,
             access_lists=self.access_lists or {},
+            parallel_visits=self.parallel_visits,
         )

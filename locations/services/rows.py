@@ -95,6 +95,13 @@ class GatewayStatusRow(Struct, gc=False):
     last_volume_at: datetime | None = None
 
 
+class SecretUseRow(Struct, gc=False):
+    gateway_id: int
+    source: str
+    mark: str
+    at: datetime
+
+
 class HeartbeatRow(Struct, gc=False):
     name: str
     at: datetime

@@ -14,7 +14,7 @@ from django.views.decorators.debug import sensitive_variables
 from locations.errors import Refused
 from locations.models import Gateway, Location, Package
 from locations.models.fields import BytesField, SecondsField
-from locations.models.gateway import SECRET_FIELDS
+from locations.models.gateway import SECRET_FIELDS, SECRET_OF_VARIABLE, address_is_taken
 from locations.policy.rules import fold, printable
 from locations.policy.units import format_duration, format_size
 from locations.services.site_saving import Edited, plan_and_store, save_gateways, save_locations
@@ -28,12 +28,12 @@ MODELS: dict[str, type[SiteObject]] = {"package": Package, "location": Location,
 FIELDS = {
     "package": (
         *("name", "service", "time", "volume", "reset_every", "fair_use", "login_timeout", "idle_timeout"),
-        *("max_grant", "next_service", "access_lists"),
+        *("max_grant", "next_service", "access_lists", "parallel_visits"),
     ),
     "location": ("code", "name", "package", "keys", "time_zone", "hours", "enabled", "volume_cap", "cap_reset"),
     "gateway": (
         *("name", "address", "secret", "secret_env", "dialect", "vendor_id", "signature", "password"),
-        *("location_rules", "default_location", "disconnect_port", "enabled"),
+        *("location_rules", "default_location", "disconnect_port", "enabled", "previous_secret", "previous_secret_env"),
     ),
 }
 _ALWAYS_WRITTEN = ("reset_every", "dialect")
@@ -89,8 +89,9 @@ def as_entry(kind: str, thing: SiteObject, *, secrets: bool = False) -> dict[str
             value = value.name if isinstance(value, Package) else value.code
         if secrets or name not in SECRET_FIELDS:
             entry[name] = value
-    if "secret" in entry:
-        entry.pop("secret_env", None)
+    for variable, secret in SECRET_OF_VARIABLE.items():
+        if secret in entry:
+            entry.pop(variable, None)
     return entry
 
 
@@ -98,7 +99,7 @@ def as_entry(kind: str, thing: SiteObject, *, secrets: bool = False) -> dict[str
 def apply_entries(entries: Mapping[str, Sequence[Entry]], *, dry_run: bool = False, why: str = "") -> list[Change]:
     """Make each named entry as it says, and return what changed. Raise `InvalidSite` with every problem found.
 
-    A field that an entry leaves out goes back to its default, except for a gateway's secret and password.
+    A field that an entry leaves out goes back to its default, except for a gateway's secrets and password.
     """
     make_plan = partial(SitePlan, entries, why)
     return (make_plan() if dry_run else plan_and_store(make_plan)).changes
@@ -154,7 +155,7 @@ class SitePlan:
         if kind == "location":
             self.key_owners = {key: location.code for location in others for key in location.folded_keys()}
         elif kind == "gateway":
-            self.address_owners = {gateway.address: gateway.name for gateway in others}
+            self.address_owners = {gateway.address: gateway.name for gateway in others if gateway.enabled}
         seen: set[str] = set()
         for number, (name, entry) in enumerate(zip(names, entries, strict=True), 1):
             identity = self._identity(kind, name)
@@ -176,7 +177,7 @@ class SitePlan:
         """Return the entry as a valid, unsaved object, or None if it is stored like that already."""
         thing: SiteObject = self.stored[kind].get(self._identity(kind, name)) or MODELS[kind]()
         before = as_entry(kind, thing, secrets=True) if thing.pk else {}
-        before_env = getattr(thing, "secret_env", "")
+        variables = {key: getattr(thing, key, "") for key in SECRET_OF_VARIABLE}
         errors = self._assign(kind, thing, entry)
         if isinstance(thing, Location):
             thing.key_owners = self.key_owners
@@ -186,10 +187,10 @@ class SitePlan:
             thing.full_clean(unchecked, validate_unique=False, validate_constraints=False)
         except ValidationError as error:
             errors = {**error.message_dict, **errors}
-        if isinstance(thing, Gateway) and "address" not in errors:
+        if isinstance(thing, Gateway) and thing.enabled and "address" not in errors:
             owner = self.address_owners.setdefault(thing.address, name)
             if owner != name:
-                errors["address"] = f"{thing.address} is already used by gateway {owner!r}"
+                errors["address"] = address_is_taken(thing.address, owner)
         if errors:
             raise ValidationError(errors)
         if isinstance(thing, Location):
@@ -203,8 +204,9 @@ class SitePlan:
             for key in FIELDS[kind]
             if before.get(key) != after.get(key)
         }
-        if isinstance(thing, Gateway) and thing.secret_env != before_env:
-            fields["secret_env"] = (before_env or None, thing.secret_env or None)
+        for key, was in variables.items():
+            if (variable := getattr(thing, key, "")) != was:
+                fields[key] = (was or None, variable or None)
         if fields:
             self.changes.append(Change(kind, name, thing.pk is None, fields))
         return thing if fields else None
@@ -220,8 +222,8 @@ class SitePlan:
             column = thing._meta.get_field(name)
             assert isinstance(column, models.Field)
             try:
-                if name == "secret_env" and isinstance(thing, Gateway):
-                    read_secret(thing, entry)
+                if name in SECRET_OF_VARIABLE and isinstance(thing, Gateway):
+                    read_secret(thing, entry, name)
                 elif isinstance(column, models.ForeignKey):
                     self._assign_reference(thing, column, entry.get(name))
                 elif entry.get(name) is not None:
@@ -230,8 +232,8 @@ class SitePlan:
                     setattr(thing, name, column.get_default())
             except ValueError as error:
                 errors[name] = str(error)
-                if name == "secret_env":
-                    errors.setdefault("secret", [])
+                if name in SECRET_OF_VARIABLE:
+                    errors.setdefault(SECRET_OF_VARIABLE[name], [])
         return errors
 
     def _assign_reference(self, thing: SiteObject, column: "models.ForeignKey[Any, Any]", name: object) -> None:

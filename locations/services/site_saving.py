@@ -78,7 +78,8 @@ def save_gateways(gateways: Sequence[Gateway]) -> None:
     stored = dict(Gateway.objects.values_list("pk", "address"))
     moved = [gateway.pk for gateway in gateways if stored.get(gateway.pk, gateway.address) != gateway.address]
     Gateway.objects.filter(pk__in=moved).update(address=Cast("pk", models.CharField()))
-    for gateway in gateways:
+    # The disabled ones first, since their replacements may take their addresses.
+    for gateway in sorted(gateways, key=lambda gateway: gateway.enabled):
         gateway.save()
 
 

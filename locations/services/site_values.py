@@ -9,7 +9,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from locations.models import Gateway
 from locations.models.fields import BytesField, SecondsField
-from locations.models.gateway import SECRET_FIELDS
+from locations.models.gateway import SECRET_FIELDS, SECRET_OF_VARIABLE
 
 
 def as_text(value: object) -> str | None:
@@ -43,18 +43,19 @@ def typed(column: "models.Field[Any, Any]", value: Any) -> Any:
 
 
 @sensitive_variables()
-def read_secret(gateway: Gateway, entry: Mapping[str, Any]) -> None:
-    """Follow `secret_env`. A stored secret that came from the same variable stays if that is not set now."""
-    variable = entry.get("secret_env")
+def read_secret(gateway: Gateway, entry: Mapping[str, Any], key: str = "secret_env") -> None:
+    """Follow the variable in `key`. A stored secret that came from the same variable stays if that is not set now."""
+    variable, field = entry.get(key), SECRET_OF_VARIABLE[key]
     if variable is None:
-        if "secret" in entry:
-            gateway.secret_env = ""
+        if field in entry:
+            setattr(gateway, key, "")
         return
-    if "secret" in entry:
-        raise ValueError("give either secret or secret_env, not both")
+    if field in entry:
+        raise ValueError(f"give either {field} or {key}, not both")
     if not isinstance(variable, str) or not variable.isidentifier():
         raise ValueError("must be the name of an environment variable")
     if secret := os.environ.get(variable):
-        gateway.secret, gateway.secret_env = secret, variable
-    elif gateway.secret_env != variable:
+        setattr(gateway, field, secret)
+        setattr(gateway, key, variable)
+    elif getattr(gateway, key) != variable:
         raise ValueError(f"the environment variable {variable} is not set")

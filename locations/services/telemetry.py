@@ -56,9 +56,14 @@ class Recorder:
         self._stopped: set[int] = set()
         self._reported_volume: set[int] = set()
         self._heard: set[int] = set()
+        self._secret_uses: dict[tuple[int, str, str], rows.SecretUseRow] = {}
 
     def heard(self, client: Client) -> None:
         self._heard.add(client.id)
+
+    def used_secret(self, use: rows.SecretUseRow) -> None:
+        kept = self._secret_uses.setdefault((use.gateway_id, use.source, use.mark), use)
+        kept.at = max(kept.at, use.at)
 
     def decided(self, request: Request, decision: Decision) -> None:
         client = request.client
@@ -140,6 +145,7 @@ class Recorder:
             rows.CounterRow: self._counters,
             rows.UnknownKeyRow: self._unknown_keys,
             rows.GatewayStatusRow: lambda: self._statuses(now),
+            rows.SecretUseRow: lambda: [use for _, use in sorted(self._secret_uses.items())],
         }
         causes = [] if _refusal(tables) is None else [_refusal({row: made}) for row, made in tables.items()]
         self._report(next(filter(None, causes), None))

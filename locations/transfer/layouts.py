@@ -52,7 +52,7 @@ LOCATIONS = Layout(
     _named_as_they_are(
         *("code", "name", "keys", "time_zone", "hours", "enabled", "volume_cap", "cap_reset", "cap_used"),
         *("cap_period_end", "package", "service", "time", "volume", "reset_every", "fair_use", "login_timeout"),
-        *("idle_timeout", "max_grant", "next_service", "access_lists"),
+        *("idle_timeout", "max_grant", "next_service", "access_lists", "parallel_visits"),
     ),
     required=("code", "package"),
 )

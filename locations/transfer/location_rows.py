@@ -31,7 +31,7 @@ class LocationRows:
         self._parsers: dict[str, Callable[[str], Any]] = {
             **dict.fromkeys(("code", "package", "service", "next_service"), cells.code),
             **dict.fromkeys(("name", "time_zone", "hours"), cells.text),
-            **dict.fromkeys(("enabled", "fair_use"), cells.flag),
+            **dict.fromkeys(("enabled", "fair_use", "parallel_visits"), cells.flag),
             **dict.fromkeys(("time", "login_timeout", "idle_timeout"), self._duration),
             **dict.fromkeys(("volume", "volume_cap", "max_grant"), self._size),
             **dict.fromkeys(("reset_every", "cap_reset"), self._reset_rule),

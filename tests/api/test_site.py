@@ -33,6 +33,12 @@ def test_what_was_read_can_be_written_back(api, path, model):
     assert model.history.count() == 1
 
 
+def test_parallel_visits_are_allowed_until_they_are_turned_off(api):
+    assert api.ok("GET", FREE)["parallel_visits"] is True
+    assert api.ok("PATCH", FREE, {"parallel_visits": False})["parallel_visits"] is False
+    assert not Package.objects.get().terms().parallel_visits
+
+
 def test_patch_keeps_what_it_does_not_name_and_put_does_not(api):
     patched = api.ok("PATCH", FREE, {"volume": None, "fair_use": False})
     assert (patched["time"], patched["volume"], patched["fair_use"]) == (TIME, None, False)

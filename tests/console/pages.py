@@ -14,6 +14,7 @@ PACKAGE = {
     "volume": "300 MiB",
     "reset_every": "24h",
     "fair_use": "on",
+    "parallel_visits": "on",
     "login_timeout": "1h",
     "idle_timeout": "30m",
 }

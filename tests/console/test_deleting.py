@@ -24,6 +24,7 @@ MAY_FOLLOW = {
     "locations.LocationKey.location": "an index of the location's own fields",
     "locations.PendingReset.location": "work to do, at a location with no subscribers",
     "locations.Disabling.location": "work to do, at a location with no sessions",
+    "locations.SecretUse.gateway": "only says which secret to use with it",
     "locations.GatewayStatus.gateway": "the present state of a gateway with no sessions",
     "locations.GatewayRestart.gateway": "the same",
     "locations.UnknownKey.gateway": "a hint for setting that gateway up; the decision log has the packets",

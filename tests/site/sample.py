@@ -22,6 +22,7 @@ idle_timeout = "45s"
 max_grant = "50 MB"
 next_service = "AFTER"
 access_lists = { "video hd" = "1.5 GB" }
+parallel_visits = false
 
 [[location]]
 code = "007"
@@ -48,6 +49,7 @@ password = "hush-password"
 location_rules = [{ attribute = "NAS-Port-Id", pattern = ":(\\d{9})_" }, { attribute = "Agent-Remote-Id" }]
 default_location = "100"
 disconnect_port = 3799
+previous_secret = "hush-before"
 
 [[gateway]]
 name = "sg1"

@@ -4,6 +4,7 @@ import codecs
 import tomllib
 
 import pytest
+from django.core.management import CommandError
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
@@ -19,7 +20,7 @@ def test_every_field_survives_the_round_trip(loadsite):
     assert loadsite(FULL).endswith("6 created, 0 updated, 0 unchanged.\n")
     assert dumpsite("--with-secrets") == FULL
     for kind, entries in tomllib.loads(FULL).items():
-        assert set().union(*entries) == set(FIELDS[kind]) - {"secret_env"}
+        assert set().union(*entries) == set(FIELDS[kind]) - {"secret_env", "previous_secret_env"}
 
 
 def test_values_are_stored_as_meant(loadsite):
@@ -28,6 +29,8 @@ def test_values_are_stored_as_meant(loadsite):
     place, client = site.by_key["gleis ss"], site.clients[Gateway.objects.get(name="bng").pk]
     assert (place.code, place.terms.time, place.terms.volume, place.cap.volume) == ("007", 5400, 300 << 20, 500 << 30)
     assert (client.secret, client.default_location_id) == (SECRET.encode(), site.by_key["100"].id)
+    assert (client.previous_secret, place.terms.parallel_visits) == (b"hush-before", False)
+    assert site.by_key["100"].terms.parallel_visits
 
 
 def test_loading_a_dump_changes_nothing_and_keeps_the_secrets(loadsite):
@@ -73,6 +76,33 @@ def test_a_secret_from_the_environment_is_dumped_as_its_name(loadsite, monkeypat
     assert 'secret_env = "SG1_SECRET"' in dumpsite()
     assert "6 unchanged" in loadsite(dumpsite())
     assert Gateway.objects.get(name="sg1").secret == "hush-three"
+
+
+def test_a_previous_secret_stays_until_it_is_removed_and_may_come_from_the_environment(loadsite, monkeypatch):
+    line, stored = 'previous_secret = "hush-before"', Gateway.objects.filter(name="bng")
+    monkeypatch.setenv("OLD", "hush-old")
+    assert "hush" not in loadsite(edited(line, 'previous_secret_env = "OLD"'))
+    monkeypatch.delenv("OLD")
+    assert 'previous_secret_env = "OLD"' in dumpsite()
+    assert "6 unchanged" in loadsite(dumpsite())
+    assert "6 unchanged" in loadsite(edited(line, ""))
+    assert stored.get().previous_secret == "hush-old"
+    loadsite(edited(line, 'previous_secret = ""'))
+    assert stored.values_list("previous_secret", "previous_secret_env").get() == ("", "")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_one_file_retires_a_gateway_and_gives_its_address_to_another(loadsite, order):
+    def gateway(name, enabled):
+        return f'[[gateway]]\nname = "{name}"\naddress = "192.0.2.1"\nsecret = "s"\nenabled = {enabled}\n'
+
+    loadsite(gateway("old", "true"))
+    for retired, serving in (("old", "new"), ("new", "old")):
+        loadsite("".join([gateway(serving, "true"), gateway(retired, "false")][::order]))
+        assert [client.name for client in current_site().clients.values()] == [serving]
+        with pytest.raises(CommandError, match=f"already used by gateway '{serving}': only one of them can be enabled"):
+            loadsite(gateway(retired, "true"))
+    assert "2 unchanged" in loadsite(dumpsite())
 
 
 SAME = {

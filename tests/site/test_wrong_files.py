@@ -42,7 +42,13 @@ WRONG_ENTRIES = [
     ('code = "100"', 'code = "1\\u001b[2J"', 'location "1\\x1b[2J": code: must not hold control characters'),
     ("192.0.2.0/24", "bng.example", f"{BNG}: address: 'bng.example' is not an IP address"),
     ("192.0.2.0/24", "192.0.2.1/24", f"{BNG}: address: '192.0.2.1/24' has host bits set"),
-    ("2001:db8::1", "192.0.2.0/255.255.255.0", f"{SG1}: address: 192.0.2.0/24 is already used by gateway 'bng'"),
+    (
+        '2001:db8::1"\nsecret = "hush-two"\ndialect = "adc"\nvendor_id = 32473\nenabled = false',
+        '192.0.2.0/255.255.255.0"\nsecret = "hush-two"',
+        f"{SG1}: address: 192.0.2.0/24 is already used by gateway 'bng'",
+    ),
+    ('"hush-before"', "0xC0FFEE", f"{BNG}: previous_secret: must be a text in quotes"),
+    ('"hush-before"', '"hush"\nprevious_secret_env = "PATH"', f"{BNG}: previous_secret_env: give either previous_"),
     ('"hush-two"', '""', f"{SG1}: secret: is required"),
     ('"hush-two"', '["hush"]', f"{SG1}: secret: must be a text in quotes"),
     ('"hush-two"', "0xC0FFEE", f"{SG1}: secret: must be a text in quotes"),
@@ -83,7 +89,7 @@ WRONG_FILES = {
     "curly quotes": edited('"hush-two"', "\u201chush\u201d"),
     "no-break spaces": edited("service =", "service\u00a0="),
     "Remove the ``` lines": f"```toml\n{FULL}```\n",
-    "line 21 is not UTF-8": FULL.encode("cp1252"),
+    "line 22 is not UTF-8": FULL.encode("cp1252"),
     "save it as UTF-8": FULL.encode("utf-16-le"),
     "use [[package]]": FULL.replace("[[package]]", "[[packages]]"),
     "in double brackets": '[package]\nname = "p"',
@@ -107,9 +113,9 @@ def test_stored_entries_that_the_file_does_not_name_keep_their_keys_and_addresse
     message = refusal(
         loadsite,
         'location = [{ code = "vlan_102", package = "Day pass" }]\n'
-        'gateway = [{ name = "new", address = "2001:db8::1", secret = "s" }]',
+        'gateway = [{ name = "new", address = "192.0.2.0/24", secret = "s" }]',
     )
-    assert re.findall("already used by (.*)", message) == ["location '007'", "gateway 'sg1'"]
+    assert re.findall("already used by (.*')", message) == ["location '007'", "gateway 'bng'"]
 
 
 def test_every_problem_is_named_at_once_and_none_that_only_follows_from_another(loadsite):

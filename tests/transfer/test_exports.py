@@ -21,6 +21,7 @@ name = "+Open"
 service = "OPEN"
 reset_every = "monday"
 fair_use = false
+parallel_visits = false
 max_grant = "1 MiB"
 access_lists = { "=video" = "5 MiB", music = "1 MB" }
 

@@ -48,6 +48,7 @@ _MERGING_STATUS = "ON CONFLICT (gateway_id) DO UPDATE SET " + ", ".join(
         for name in ("heard_at", "last_grant_at", "last_empty_stop_at", "last_volume_at")
     ]
 )
+_KEEPING_LATEST = "ON CONFLICT (gateway_id, source, mark) DO UPDATE SET at = excluded.at WHERE excluded.at > t.at"
 # A visit has one pending Disconnect. Staff expect theirs at once, so it restarts the back-off.
 _HURRYING = """ON CONFLICT (session_id) WHERE status = 'pending' DO UPDATE
     SET cause = excluded.cause, next_attempt_at = excluded.next_attempt_at, attempts = 0
@@ -66,6 +67,7 @@ TABLES: dict[type[Struct], tuple[type[Model], str]] = {
     rows.CounterRow: (models.Counter, _adding("name, gateway, label", "value")),
     rows.UnknownKeyRow: (models.UnknownKey, _adding("gateway_id, folded", "count") + ", seen_at = excluded.seen_at"),
     rows.GatewayStatusRow: (models.GatewayStatus, _MERGING_STATUS),
+    rows.SecretUseRow: (models.SecretUse, _KEEPING_LATEST),
     rows.HeartbeatRow: (models.Heartbeat, _replacing(rows.HeartbeatRow, "name")),
 }
 

@@ -1,0 +1,103 @@
+"""The form of a gateway. Its secrets can be set here and never read."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from unfold.widgets import INPUT_CLASSES, UnfoldBooleanSwitchWidget
+
+from locations.admin.editing import SiteForm
+from locations.admin.widgets import RulesField
+from locations.models import Gateway
+from locations.models.fields import check_plain_text
+
+# What RFC 2865 asks for. A shorter secret can be guessed from one captured packet.
+ADVISED_LENGTH = 16
+
+
+def _write_only(field: str, label: str) -> forms.CharField:
+    return forms.CharField(
+        label=label,
+        required=False,
+        max_length=getattr(Gateway._meta.get_field(field), "max_length", None),
+        validators=[check_plain_text],
+        widget=forms.PasswordInput({"autocomplete": "new-password", "class": " ".join(INPUT_CLASSES)}),
+    )
+
+
+def _switch(label: str) -> forms.BooleanField:
+    return forms.BooleanField(label=label, required=False, widget=UnfoldBooleanSwitchWidget)
+
+
+class GatewayForm(SiteForm):
+    # Not the model's own fields, so that the stored values never enter the form.
+    new_secret = _write_only("secret", "Shared secret")
+    new_password = _write_only("password", "Login password")
+    remove_password = _switch("Remove the login password")
+    keep_secret = _switch("Keep the current secret as the previous one")
+    new_previous_secret = _write_only("previous_secret", "Previous secret")
+    remove_previous_secret = _switch("Remove the previous secret")
+    location_rules = RulesField(
+        required=False,
+        help_text="Tried in order. A rule takes the attribute's value, or the pattern's first group, and looks for a "
+        "location with that code or key. With no rules, the usual attributes are tried whole.",
+    )
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        secret, password = self.fields["new_secret"], self.fields["new_password"]
+        kept = "It is set, and never shown. Leave this empty to keep it."
+        secret.required = not self.instance.secret
+        secret.help_text = "The same as on the gateway. It is never shown again." if secret.required else kept
+        password.help_text = kept if self.instance.password else "Optional. If set, every login must give it."
+        secret.help_text += f" A new one should have {ADVISED_LENGTH} or more random characters."
+        previous, keep = self.fields["new_previous_secret"], self.fields["keep_secret"]
+        keep.help_text = "Applies when you type a new shared secret, so that the gateway is answered until it has it."
+        if self.instance.has_previous_secret:
+            previous.help_text = kept
+            keep.help_text += " It replaces the previous secret that is set now."
+        else:
+            previous.help_text = "Optional. It is accepted beside the shared secret while that is being changed."
+            # Only here: correcting a mistyped new secret must not push out the one that the gateway still has.
+            keep.initial = True
+
+    def clean(self) -> None:
+        given = self.cleaned_data
+        if given.get("new_password") and given.get("remove_password"):
+            self.add_error("remove_password", "Give a new password or remove it, not both.")
+        if given.get("remove_previous_secret") and (given.get("new_previous_secret") or self._keeps_secret()):
+            self.add_error("remove_previous_secret", "Set a previous secret or remove it, not both.")
+        super().clean()
+
+    def _keeps_secret(self) -> bool:
+        given = self.cleaned_data
+        return bool(given.get("keep_secret")) and given.get("new_secret", "") not in ("", self.instance.secret)
+
+    def warnings(self) -> Iterator[str]:
+        """A short secret is not refused: the gateway may be someone else's to change."""
+        for name, label in (("new_secret", "shared secret"), ("new_previous_secret", "previous secret")):
+            if 0 < len(self.cleaned_data[name]) < ADVISED_LENGTH:
+                yield (
+                    f"The {label} of {self.instance} is short, and could be guessed from a captured packet. "
+                    f"Use {ADVISED_LENGTH} or more random characters."
+                )
+
+    def full_clean(self) -> None:
+        super().full_clean()
+        for name in ("new_secret", "new_previous_secret", "new_password"):
+            if self.errors and name not in self.errors and self.data.get(name):
+                self.add_error(name, "Type it again: it is never sent back to the browser.")
+
+    def save(self, commit: bool = True) -> Any:
+        gateway, given = self.instance, self.cleaned_data
+        if given["new_previous_secret"] or given["remove_previous_secret"]:
+            gateway.previous_secret, gateway.previous_secret_env = given["new_previous_secret"], ""
+        elif self._keeps_secret():
+            gateway.previous_secret, gateway.previous_secret_env = gateway.secret, ""
+        if given["new_secret"]:
+            gateway.secret, gateway.secret_env = given["new_secret"], ""
+        if not gateway.has_previous_secret:  # a change was taken back
+            gateway.previous_secret = gateway.previous_secret_env = ""
+        if given["new_password"] or given["remove_password"]:
+            gateway.password = given["new_password"]
+        return super().save(commit)
