@@ -115,9 +115,12 @@ def verify(packet: Packet, secret: bytes, signature: str) -> None:
 
 
 def answers(reply: Packet, request_authenticator: bytes, secret: bytes) -> bool:
-    """Whether a gateway's reply is to the request with this authenticator, and made with the secret."""
-    data = reply.data
-    return hmac.compare_digest(md5(data[:4] + request_authenticator + data[HEADER:] + secret).digest(), data[4:HEADER])
+    """Whether a gateway's reply is to the request with this authenticator, and made and signed with the secret."""
+    data = reply.data[:4] + request_authenticator + reply.data[HEADER:]
+    if not hmac.compare_digest(md5(data + secret).digest(), reply.data[4:HEADER]):
+        return False
+    at = reply.signature_at
+    return not at or hmac.compare_digest(_sign(secret, data[:at] + _ZEROS + data[at + 16 :]), data[at : at + 16])
 
 
 def password_matches(packet: Packet, secret: bytes, password: bytes) -> bool:
@@ -127,6 +130,12 @@ def password_matches(packet: Packet, secret: bytes, password: bytes) -> bool:
         given, challenge = attributes[_CHAP][0], attributes.get(_CHALLENGE, [authenticator])[0]
         return hmac.compare_digest(md5(given[:1] + password + challenge).digest(), given[1:])
     return _PAP in attributes and hmac.compare_digest(_revealed(attributes[_PAP][0], secret, authenticator), password)
+
+
+def pap_password(packet: Packet, secret: bytes) -> bytes | None:
+    """User-Password as this secret reveals it, if there is one of at least a whole block."""
+    hidden = packet.attributes.get(_PAP, [b""])[0]
+    return _revealed(hidden, secret, packet.data[4:HEADER]) if len(hidden) >= 16 else None
 
 
 def _revealed(hidden: bytes, secret: bytes, authenticator: bytes) -> bytes:

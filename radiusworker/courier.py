@@ -1,6 +1,5 @@
 """Sending Disconnect-Requests (RFC 5176) and reading the answers."""
 
-import ipaddress
 import logging
 import selectors
 import socket
@@ -10,15 +9,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from django.conf import settings
 from django.db import DatabaseError, InterfaceError, connection
 from pyrad.packet import CoAPacket, DisconnectACK, DisconnectNAK, DisconnectRequest
 
 from locations.database.limits import limit_waits
 from locations.services.disconnects import Answer, Attempt, claim_due, record_answers
+from locations.services.due_from import addresses_due
+from locations.services.secret_uses import secrets_for_disconnects
 from locations.services.turns import tries
 from radiusworker import codec
 from radiusworker.attributes import DICTIONARY, from_id, key_of
+from radiusworker.origins import is_ours, socket_from
 from radiusworker.ports import family_of
 from radiusworker.upkeep import BACKGROUND_LIMITS
 
@@ -29,6 +30,8 @@ ANSWER_WAIT = 4.0
 # The RADIUS worker leaves a Disconnect to Celery for this long.
 _CELERY_FIRST = 1.0
 _TURN = 0.4
+# A host without the visit's address leaves a Disconnect for this long, so that the worker with it has had its turn.
+_OWNER_FIRST = 1.8
 _SESSION_ID, _NAS, _ERROR_CAUSE = key_of("Acct-Session-Id"), key_of("NAS-Identifier"), key_of("Error-Cause")
 
 
@@ -53,25 +56,31 @@ class Courier:
         return bool(self._selector.get_map())
 
     def send_due(self, overdue_by: float = 0) -> int:
-        rounds: dict[tuple[int, socket.AddressFamily], list[Attempt]] = {}
+        if not (addresses := addresses_due(overdue_by)):
+            return 0
+        if all(address and not is_ours(address) for address in addresses):
+            overdue_by = max(overdue_by, _OWNER_FIRST)
+        rounds: dict[tuple[int, socket.AddressFamily, str], list[Attempt]] = {}
         attempts = claim_due(overdue_by)
         for attempt in attempts:
-            rounds.setdefault((attempt.client.id, family_of(attempt.visit.source)), []).append(attempt)
-        for (_, family), alike in rounds.items():
+            visit = attempt.visit
+            rounds.setdefault((attempt.client.id, family_of(visit.source), visit.sent_to), []).append(attempt)
+        for (_, family, address), alike in rounds.items():
+            secrets = secrets_for_disconnects(alike)
             try:
-                self._send(_socket(family), alike)
+                self._send(socket_from(address, family), alike, secrets)
             except OSError as error:
                 logger.warning("Cannot send Disconnects to gateway %s: %s", alike[0].client.name, error.strerror)
         return len(attempts)
 
-    def _send(self, link: socket.socket, attempts: list[Attempt]) -> None:
+    def _send(self, link: socket.socket, attempts: list[Attempt], secrets: list[bytes]) -> None:
         sent = _Round(time.monotonic() + ANSWER_WAIT)
         self._selector.register(link, selectors.EVENT_READ, sent)
         for number, attempt in enumerate(attempts):
-            request = CoAPacket(code=DisconnectRequest, id=number, secret=attempt.client.secret, dict=DICTIONARY)
+            request = CoAPacket(code=DisconnectRequest, id=number, secret=secrets[number], dict=DICTIONARY)
             request[_SESSION_ID] = [from_id(attempt.line_id)]
-            if attempt.visit.nas:
-                request[_NAS] = [from_id(attempt.visit.nas)]
+            if attempt.visit.nas_identifier:
+                request[_NAS] = [from_id(attempt.visit.nas_identifier)]
             request.add_message_authenticator()
             with suppress(OSError):  # no route, say: it counts as a try without an answer
                 link.sendto(request.RequestPacket(), (attempt.visit.source, attempt.client.disconnect_port))
@@ -109,22 +118,12 @@ class Courier:
                 key.fileobj.close()
 
 
-def _socket(family: socket.AddressFamily) -> socket.socket:
-    link = socket.socket(family, socket.SOCK_DGRAM)
-    link.setblocking(False)
-    # Gateways take Disconnects only from their server's address. Celery may run on a host that does not have it.
-    if not ipaddress.ip_address(settings.RADIUS_HOST).is_loopback:
-        with suppress(OSError):
-            link.bind((settings.RADIUS_HOST, 0))
-    return link
-
-
 def _read_answer(data: bytes, sent: _Round) -> Answer | None:
     packet = codec.decode(data, {_ERROR_CAUSE})
     if packet.code not in (DisconnectACK, DisconnectNAK) or data[1] not in sent.waiting:
         return None
     attempt, request = sent.waiting[data[1]]
-    if not codec.answers(packet, request.authenticator, attempt.client.secret):
+    if not codec.answers(packet, request.authenticator, request.secret):
         return None
     del sent.waiting[data[1]]
     if packet.code == DisconnectACK:

@@ -2,11 +2,13 @@
 
 import ctypes
 import errno
+import ipaddress
 import socket
 import struct
 import sys
 import time
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from locations.errors import Refused
@@ -82,6 +84,7 @@ class Port:
         self.link = link
         self._overflows = 0
         self._is_wildcard = IS_LINUX and link.getsockname()[0] in ("0.0.0.0", "::")
+        self._address = _plain(link.getsockname()[0])
         link.setblocking(False)
         link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
         if IS_LINUX:
@@ -110,6 +113,16 @@ class Port:
                 return float(seconds + microseconds / 1e6)
         return time.time()
 
+    def sent_to(self, datagram: Datagram) -> str:
+        """Which of this host's addresses it came to. Empty if the system does not say."""
+        if self._is_wildcard:
+            for level, kind, value in datagram[1]:
+                if kind == _IP_PKTINFO and level == socket.IPPROTO_IP:
+                    return _plain(value[4:8])
+                if kind == socket.IPV6_PKTINFO and level == socket.IPPROTO_IPV6:
+                    return _plain(value[:16])
+        return self._address
+
     def send(self, answer: bytes, to: Datagram) -> None:
         try:
             if self._is_wildcard:
@@ -128,6 +141,14 @@ class Port:
                     8
                 ]
         return (self._overflows - before) % 2**32
+
+
+@lru_cache(maxsize=256)
+def _plain(host: str | bytes) -> str:
+    address = ipaddress.ip_address(host)
+    if isinstance(address, ipaddress.IPv6Address):
+        address = address.ipv4_mapped or address
+    return "" if address.is_unspecified else str(address)
 
 
 def _from_address_asked(datagram: Datagram) -> list[tuple[int, int, bytes]]:

@@ -27,6 +27,7 @@ from radiusworker.gateways import Gateways
 from radiusworker.jobs import Job, SetAside
 from radiusworker.outage import Outage
 from radiusworker.ports import Datagram, Port
+from radiusworker.two_secrets import TwoSecrets
 from radiusworker.upkeep import Known, Upkeep
 
 logger = logging.getLogger(__name__)
@@ -52,6 +53,7 @@ class Worker:
         self._upkeep = Upkeep(self._recorder)
         self._known = _NOTHING_KNOWN
         self._duplicates = Duplicates()
+        self._two_secrets = TwoSecrets(self._recorder)
         self._aside = SetAside()
         self._outage = Outage()
         self._next_upkeep = self._next_busy_line = 0.0
@@ -129,6 +131,7 @@ class Worker:
             too_old = time.time() - self._max_age
             for datagram in port.receive(BATCH_LIMIT):
                 self._admit(port, code, datagram, too_old, jobs)
+        self._two_secrets.end_batch()
         # In the order of arrival, so that a login is not closed by the Accounting-On that came before it.
         batch = sorted(jobs.values(), key=attrgetter("arrival"))
         self._answer([job for job in batch if not self._waits_behind_others(job)] if self._aside else batch)
@@ -171,18 +174,22 @@ class Worker:
                 if (job := jobs.get(key) or self._aside.get(key)) is not None:
                     job.add_copy(datagram)
                     return
-            packet = self._authentic(dialect, data, code)
+            dialect, packet = self._authentic(dialect, data, code, source, arrival)
             if packet.code == StatusServer:
                 self._answer_status(port, datagram, dialect, packet, code)
             else:
-                jobs[key] = Job(key, port, [datagram], arrival, dialect, packet, dialect.read(packet, source))
+                request = dialect.read(packet, source, port.sent_to(datagram))
+                jobs[key] = Job(key, port, [datagram], arrival, dialect, packet, request)
         except Drop as drop:
             self._recorder.dropped(dialect.client if dialect else None, source, drop.reason, drop.detail)
         except Exception:
             logger.exception("Reading a packet from %s failed", source)
             self._recorder.dropped(dialect.client if dialect else None, source, Reason.INTERNAL_ERROR)
 
-    def _authentic(self, dialect: Dialect, data: bytes, code: int) -> Packet:
+    def _authentic(
+        self, dialect: Dialect, data: bytes, code: int, source: str, arrival: float
+    ) -> tuple[Dialect, Packet]:
+        """The packet, and the gateway's dialect with the secret that the packet was made with."""
         client, packet = dialect.client, codec.decode(data, dialect.wanted)
         if packet.code != code and packet.code != StatusServer:
             raise Drop(
@@ -191,13 +198,16 @@ class Worker:
         signature = client.signature
         if signature == "auto" and client.id in self._upkeep.signers:
             signature = "required"
-        codec.verify(packet, client.secret, signature)
+        if not client.previous_secret:
+            codec.verify(packet, client.secret, signature)
+        elif self._two_secrets.verify(packet, client, signature, source, arrival) != client.secret:
+            dialect = self._known.gateways.with_previous_secret[client.id]
         if signature == "auto" and packet.signature_at and packet.code == AccessRequest:
             self._upkeep.signers.add(client.id)
             with suppress(DatabaseError, InterfaceError):  # then the upkeep stores it
                 require_signature(client)
             logger.info("Gateway %s signs its requests, so unsigned ones are dropped from now on", client.name)
-        return packet
+        return dialect, packet
 
     def _answer_status(self, port: Port, datagram: Datagram, dialect: Dialect, packet: Packet, code: int) -> None:
         # A gateway takes this answer to mean that it may come back.

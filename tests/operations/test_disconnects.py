@@ -69,6 +69,33 @@ def test_an_answer_made_with_another_secret_is_ignored(server, gateway, impatien
     assert (Disconnect.objects.get().status, open_sessions()) == ("pending", 2)
 
 
+@pytest.mark.parametrize(("signed_with", "status"), [(w.SECRET, "acked"), (b"another", "pending")])
+def test_an_answers_message_authenticator_must_be_right(server, gateway, impatient, signed_with, status):
+    gateway.signed_with = signed_with
+    dropped(server)
+    deliver_due()
+    assert (len(gateway.requests), Disconnect.objects.get().status) == (1, status)
+
+
+def test_each_leaves_from_the_address_that_its_visit_reports_to(server, gateway):
+    addresses = {dropped(server).access_id: address for address in ("127.0.0.7", "127.0.0.8", "")}
+    for session_id, address in addresses.items():
+        Session.objects.filter(session_id=session_id).update(sent_to=address)
+    assert deliver_due() == 3
+    assert dict(zip(gateway.session_ids, gateway.senders, strict=True)) == {
+        session_id: address or "127.0.0.1" for session_id, address in addresses.items()
+    }
+
+
+def test_a_host_without_that_address_lets_its_owner_go_first_and_then_sends_from_its_own(server, gateway, clock):
+    dropped(server)
+    Session.objects.update(sent_to="192.0.2.10")
+    clock.shift(1.5)
+    assert (deliver_due(), Disconnect.objects.get().attempts) == (0, 0)
+    clock.shift(0.5)
+    assert (deliver_due(), gateway.senders, Disconnect.objects.get().status) == (1, ["127.0.0.1"], "acked")
+
+
 def test_tries_back_off_and_are_given_up_visibly(server, gateway, clock, caplog):
     dropped(server)
     tried_at = []

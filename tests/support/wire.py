@@ -49,10 +49,12 @@ def request(code, pairs, *, secret=SECRET, ident=None, signed=None, tail=b""):
     return head + (md5(head + vector + body + secret).digest() if is_accounting else vector) + body
 
 
-def response(code, asked, pairs=(), *, secret=SECRET):
+def response(code, asked, pairs=(), *, secret=SECRET, signed_with=None):
     """Encode a gateway's answer to the bytes of a Disconnect-Request."""
     body = b"".join(tlv(*pair) for pair in pairs)
-    head = struct.pack("!BBH", code, asked[1], 20 + len(body))
+    head = struct.pack("!BBH", code, asked[1], 20 + len(body) + 18 * bool(signed_with))
+    if signed_with:
+        body += tlv(SIGNATURE, hmac.digest(signed_with, head + asked[4:20] + body + tlv(SIGNATURE, bytes(16)), "md5"))
     return head + md5(head + asked[4:20] + body + secret).digest() + body
 
 

@@ -64,7 +64,7 @@ def test_the_answer_comes_from_the_address_that_was_asked(site, listening, asked
             data, peer = link.recvfrom(4096)
             assert peer[:2] == target
             assert w.Reply(data).is_authentic(packet[4:20])
-    assert list(Session.objects.values_list("source", flat=True)) == [source, source]
+    assert list(Session.objects.values_list("source", "sent_to")) == [(source, asked)] * 2
 
 
 def has_ipv6():

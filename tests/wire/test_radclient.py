@@ -17,10 +17,10 @@ SERVICE = DEVICE + 'Acct-Session-Id = "s", Huawei-Service-Info = "Nwifi", '
 def radclient(running):
     program, server = need("radclient"), running.server
 
-    def ask(command, attributes, port=None):
+    def ask(command, attributes, port=None, secret=w.SECRET):
         """The lines of the answer, which radclient prints only if it is signed right."""
         target = f"127.0.0.1:{port or (server.acct_port if command == 'acct' else server.auth_port)}"
-        arguments = [program, "-x", "-r", "1", "-t", "10", target, command, w.SECRET.decode()]
+        arguments = [program, "-x", "-r", "1", "-t", "10", target, command, secret.decode()]
         done = subprocess.run(arguments, input=attributes, capture_output=True, text=True, timeout=30)
         _, received, answer = done.stdout.partition("Received ")
         assert received, done.stdout + done.stderr
@@ -45,6 +45,19 @@ def test_a_visit_is_granted_charged_rejected_and_throttled(radclient):
 
     assert "Access-Accept" in radclient("status", "Message-Authenticator = 0x00")
     assert "Accounting-Response" in radclient("status", "Message-Authenticator = 0x00", radclient.server.acct_port)
+
+
+def test_both_secrets_work_while_one_replaces_the_other(radclient, running):
+    Gateway.objects.update(secret="the new secret", previous_secret=w.SECRET.decode(), password="letmein")
+    running.stop()
+    running.start()
+    for secret in (b"the new secret", w.SECRET, b"the new secret"):
+        for signature in ("", ", Message-Authenticator = 0x00"):
+            assert "Access-Accept" in radclient("auth", f'{DEVICE}User-Password = "letmein"{signature}', secret=secret)
+            assert "Access-Reject" in radclient("auth", f'{DEVICE}User-Password = "wrong"{signature}', secret=secret)
+        assert "Accounting-Response" in radclient("acct", SERVICE + "Acct-Status-Type = Start", secret=secret)
+        assert "Access-Accept" in radclient("auth", DEVICE + 'CHAP-Password = "letmein"', secret=secret)
+        assert "Access-Accept" in radclient("status", "Message-Authenticator = 0x00", secret=secret)
 
 
 def test_pap_and_chap(radclient, running):
