@@ -9,6 +9,7 @@ class DialectRules(Protocol):
     name: ClassVar[str]
     label: ClassVar[str]
     needs_vendor_id: ClassVar[bool]
+    gone_causes: ClassVar[tuple[int, ...]]
 
     @staticmethod
     def check_terms(terms: Terms) -> dict[str, str]:

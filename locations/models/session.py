@@ -37,6 +37,8 @@ class Session(models.Model):
             (state.RESTARTED, "The gateway restarted"),
             (state.DISCONNECTED, "Disconnected"),
             (state.STALE, "Silent for too long"),
+            (state.REPLACED, "The gateway used its id again"),
+            (state.MERGED, "Part of a session that moved here"),
         ],
     )
     ip = models.TextField("IP address", blank=True)
@@ -66,11 +68,18 @@ class Session(models.Model):
     counted_time = models.BigIntegerField("time used", default=0)
     counted_volume = models.BigIntegerField("volume used", default=0)
     sent_to = models.TextField("server address", blank=True, db_default="")
+    # `policy.state.SessionState` explains these.
+    marks = models.SmallIntegerField(db_default=0)
+    also_at = models.JSONField(null=True, blank=True)
+    up_since = models.DateTimeField(null=True, blank=True)
+    stamp = models.BigIntegerField(db_default=0)
+    acct_input = models.BigIntegerField(null=True, blank=True)
 
     class Meta:
         indexes = [
             # Workers reserve ids in blocks, so only `opened_at` tells which is newest.
             models.Index(name="session_by_time", fields=["opened_at", "id"]),
+            models.Index(name="session_by_id", fields=["session_id", "mac", "generation"]),
             models.Index(name="session_by_mac", fields=["mac", "opened_at"]),
             models.Index(name="session_open", fields=["mac"], condition=Q(closed_at=None)),
             # Only open sessions have no cause. Saying it this way keeps the index out of the plans for one device.
@@ -85,9 +94,6 @@ class Session(models.Model):
             ),
         ]
         constraints = [
-            models.UniqueConstraint(
-                name="one_session_per_id", fields=["session_id", "mac", "gateway", "nas", "generation"]
-            ),
             models.CheckConstraint(
                 name="usage_is_not_negative", condition=Q(counted_time__gte=0, counted_volume__gte=0)
             ),
@@ -96,13 +102,20 @@ class Session(models.Model):
     def __str__(self) -> str:
         return self.session_id or f"session {self.pk}"
 
+    def as_state(self) -> state.SessionState:
+        return state.SessionState(*(getattr(self, name) for name in state.SessionState.__struct_fields__))
+
 
 class PrunedSession(models.Model):
     """All that is kept of a pruned session: enough to tell that a replayed report is not new usage."""
 
+    STOPPED_FOR_GOOD = -1
+
     fingerprint = models.BigIntegerField(primary_key=True)
     opened_at = models.DateTimeField()
     pruned_at = models.DateTimeField(db_index=True)
+    # Its last time counter, or `STOPPED_FOR_GOOD`. Null if a release that kept neither pruned it.
+    last_time = models.BigIntegerField(null=True, blank=True)
 
     def __str__(self) -> str:
         return str(self.fingerprint)

@@ -23,7 +23,7 @@ def has_volume(balance: Balance) -> bool:
 def running_until(balance: Balance, place: Place, now: datetime) -> datetime | None:
     """When the running cycle ends, or None if it is over or unstarted."""
     start = balance.cycle_start
-    if start is None or (place.expired_through is not None and start <= place.expired_through):
+    if start is None or (place.expired_through is not None and start <= place.expired_through <= now):
         return None
     end = cycles.cycle_end(place.terms.reset, place.zone, start)
     return end if now < end else None
@@ -32,7 +32,17 @@ def running_until(balance: Balance, place: Place, now: datetime) -> datetime | N
 def expired_through(place: Place, now: datetime) -> datetime:
     """Cycles at `place` that started at this moment or before are over."""
     by_rule = cycles.latest_expired_start(place.terms.reset, place.zone, now)
-    return max(by_rule, place.expired_through or by_rule)
+    by_edit = place.expired_through
+    return by_edit if by_edit is not None and by_rule < by_edit <= now else by_rule
+
+
+def by_this_clock(balance: Balance, place: Place, now: datetime) -> Balance:
+    """A cycle that began while the clock was far ahead would last until it caught up, so it starts again now."""
+    start = balance.cycle_start
+    if start is None or start <= now:
+        return balance
+    begin, end = cycles.cap_period(place.terms.reset, place.zone, now, now)
+    return replace(balance, cycle_start=now) if start - now > end - begin else balance
 
 
 def refill_values(terms: Terms) -> dict[str, object]:
@@ -69,6 +79,7 @@ def first_balance(mac: str, place: Place, now: datetime) -> Balance:
 
 
 def top_up(balance: Balance, place: Place, now: datetime, *, time: int, volume: int) -> Balance:
+    balance = by_this_clock(balance, place, now)
     if running_until(balance, place, now) is None:
         balance = renew(balance, place.terms, now)
 

@@ -25,18 +25,22 @@ def decide(request: Request, device: Device, history: History, site: Site, now: 
         return Result(Decision(refused, Reason.RESTARTED))
     if request.kind is Kind.OTHER:
         return Result(Decision(refused, Reason.NOT_METERED))
+    if request.has_eap:
+        return Result(Decision(refused, Reason.EAP))
     if not request.mac:
         return Result(Decision(refused, Reason.BAD_MAC))
     if not request.password_ok:
         return Result(Decision(refused, Reason.BAD_PASSWORD))
     visits = Visits(request, device, history, now)
+    if request.needs_session and visits.previous is None:
+        return Result(Decision(refused, Reason.BAD_MAC))
     place, located_by = locate(request, visits, site)
     if place is None:
         return Result(Decision(refused, Reason.UNKNOWN_LOCATION))
     pruned_at = history.pruned.get(request.key) if history.pruned and visits.previous is None else None
     turn = _Turn(visits, site, place, located_by, device.balances.get(place.id), new_id)
     turn.was_pruned = pruned_at is not None and not visits.reuses_id(pruned_at)
-    return turn.authorise(device.blocked) if request.is_access_request else turn.account()
+    return turn.authorise(device.blocked) if request.is_access_request else turn.account(device.blocked)
 
 
 class _Turn:
@@ -48,23 +52,39 @@ class _Turn:
         self.visits, self.request, self.now = visits, visits.request, visits.now
         self.site, self.place, self.located_by, self.new_id = site, place, located_by, new_id
         self.is_new = balance is None
-        self.balance = balance or balances.first_balance(self.request.mac, place, self.now)
+        if balance is None:
+            self.balance = balances.first_balance(self.request.mac, place, self.now)
+        else:
+            self.balance = balances.by_this_clock(balance, place, self.now)
         self.cycle_end = balances.running_until(self.balance, place, self.now)
         self.usage: Usage = NO_USAGE
         self.was_pruned = False
 
-    def account(self) -> Result:
+    def account(self, blocked: bool) -> Result:
         request = self.request
-        if self.was_pruned:
+        if self.was_pruned and not self._has_outlived_pruning():
             return Result(self._decision(Outcome.ACCOUNTED, Reason.PRUNED))
         if self.is_new and request.kind is Kind.STOP and not request.has_usage:
             # A health probe, or the end of a refused login: neither should start a cycle.
             return Result(self._decision(Outcome.ACCOUNTED, Reason.NOT_METERED))
         session = self._finish(self._meter())
         charged = self.usage.reason in (Reason.CHARGED, Reason.THROTTLED_USE)
-        emptied = kicks.emptied(self.visits.sessions.values(), self.balance, self.site, self.now) if charged else ()
+        dropped = kicks.emptied(self.visits.sessions.values(), self.balance, self.site, self.now) if charged else ()
+        if request.kind is not Kind.STOP:
+            dropped += self._drop_if_unwanted(self.visits.parent(session) or session, blocked, dropped)
         throttled = metering.is_throttled(request, session)
-        return self._result(self._decision(Outcome.ACCOUNTED, self.usage.reason, throttled), emptied)
+        return self._result(self._decision(Outcome.ACCOUNTED, self.usage.reason, throttled), dropped)
+
+    def _has_outlived_pruning(self) -> bool:
+        last_time = self.visits.history.pruned_unstopped.get(self.request.key)
+        return self.request.kind is Kind.INTERIM and last_time is not None and self.request.acct_time > last_time
+
+    def _drop_if_unwanted(self, visit: SessionState, blocked: bool, dropped: tuple[Kick, ...]) -> tuple[Kick, ...]:
+        running = self.cycle_end is not None
+        cause = kicks.should_be_offline(visit, self.balance, self.place, self.now, blocked=blocked, running=running)
+        if cause is None or not visit.is_open(self.now) or any(kick.visit.id == visit.id for kick in dropped):
+            return ()
+        return kicks.kick([visit], cause, self.site)
 
     def authorise(self, blocked: bool) -> Result:
         request, place, visits = self.request, self.place, self.visits
@@ -93,10 +113,12 @@ class _Turn:
             session = replace(session, throttled=decision.throttled)
         if is_login and visits.known is not None and visits.known.location_id != place.id:
             session = replace(session, cycle=self.balance.cycle)  # it roamed, and draws on another balance now
-        self._finish(replace(session, grant_seconds=decision.grant.seconds, grant_cycle=self.balance.cycle))
+        session = self._finish(replace(session, grant_seconds=decision.grant.seconds, grant_cycle=self.balance.cycle))
         due = row in _NEW_CYCLE or decision.outcome is Outcome.CONTINUATION_FUP
-        faster = kicks.due_full_speed(visits.sessions.values(), self.balance, self.site, self.now) if due else ()
-        return self._result(decision, faster)
+        dropped = kicks.due_full_speed(visits.sessions.values(), self.balance, self.site, self.now) if due else ()
+        if is_login and not place.terms.parallel_visits:
+            dropped += kicks.displaced(visits.sessions.values(), session, self.site, self.now)
+        return self._result(decision, dropped)
 
     def _look_up(self, row: Reason, session: SessionState | None, closes_in: int | None) -> Decision:
         request, terms = self.request, self.place.terms
@@ -161,4 +183,6 @@ class _Turn:
             last_outcome=balance.last_outcome if outcome is Outcome.ACCOUNTED else outcome,
             last_login_at=self.now if outcome in _LOGIN_STAMPS else balance.last_login_at,
         )
+        if self.visits.news:
+            decision = replace(decision, news=self.visits.news)
         return Result(decision, balance, tuple(self.visits.changed.values()), dropped)

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from locations.policy import balances
+from locations.policy.hours import seconds_until_closing
 from locations.policy.messages import Kick
-from locations.policy.site import Site
+from locations.policy.site import Place, Site
 from locations.policy.state import Balance, SessionState
 from locations.policy.vocabulary import DisconnectCause
 
@@ -35,6 +36,28 @@ def emptied(sessions: Iterable[SessionState], balance: Balance, site: Site, now:
         return ()
     visits = [v for v in open_visits(sessions, now, balance.location_id) if not (has_time and v.throttled)]
     return kick(visits, DisconnectCause.EMPTIED, site)
+
+
+def should_be_offline(
+    visit: SessionState, balance: Balance, place: Place, now: datetime, *, blocked: bool, running: bool
+) -> DisconnectCause | None:
+    """Why a visit that reports from `place` must not be online, if it must not."""
+    if blocked:
+        return DisconnectCause.STILL_BLOCKED
+    if visit.location_id != place.id:
+        return None  # it has roamed, and this is a service that it left behind
+    if not place.enabled:
+        return DisconnectCause.DISABLED
+    if seconds_until_closing(place.hours, place.zone, now) == 0:
+        return DisconnectCause.CLOSED
+    is_empty = not (balances.has_time(balance) and (visit.throttled or balances.has_volume(balance)))
+    return DisconnectCause.EMPTIED if running and is_empty else None
+
+
+def displaced(sessions: Iterable[SessionState], login: SessionState, site: Site, now: datetime) -> tuple[Kick, ...]:
+    """The subscriber's visits other than that of a new login."""
+    others = [visit for visit in open_visits(sessions, now, login.location_id) if visit.id != login.id]
+    return kick(others, DisconnectCause.NEW_LOGIN, site)
 
 
 def due_full_speed(sessions: Iterable[SessionState], balance: Balance, site: Site, now: datetime) -> tuple[Kick, ...]:

@@ -23,6 +23,8 @@ def locate(request: Request, visits: Visits, site: Site) -> tuple[Place | None, 
     for sighting in request.sightings:
         if place := site.by_key.get(sighting.folded):
             return place, sighting
+    if request.kind is not Kind.LOGIN and visits.previous and (place := places.get(visits.previous.location_id)):
+        return place, "the last session with its id"
     if (default := request.client.default_location_id) and (place := places.get(default)):
         return place, "the gateway's default location"
     return None, ""

@@ -1,6 +1,7 @@
 """What goes into a decision and what comes out, whatever the gateway's dialect."""
 
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 
 from msgspec import Struct
 
@@ -20,7 +21,7 @@ class Request(Struct, frozen=True, gc=False):
     source: str
     mac: str  # empty if the packet names no device
     user_name: str = ""  # what it named instead
-    nas: str = ""
+    nas: str = ""  # NAS-Identifier, or else the NAS's address
     session_id: str = ""
     access_id: str = ""  # Acct-Multi-Session-Id
     ip: str = ""
@@ -37,6 +38,27 @@ class Request(Struct, frozen=True, gc=False):
     acct_volume: int = 0
     remainders: Mapping[str, int] | None = None
     sent_to: str = ""  # our own address that it came to
+    nas_is_address: bool = False
+    delay: int = 0  # Acct-Delay-Time
+    stamp: int = 0  # Event-Timestamp, by the gateway's clock
+    acct_input: int | None = None  # the input part of `acct_volume`, if the packet has no Gigawords
+    has_gigawords: bool = False
+    has_eap: bool = False
+    # `mac` is only its Calling-Station-Id, which counts if that device has a session with this id.
+    needs_session: bool = False
+
+    @property
+    def nas_identifier(self) -> str:
+        return "" if self.nas_is_address else self.nas
+
+    @property
+    def beginning(self) -> int:
+        """When its session began, by the gateway's clock."""
+        return self.stamp - self.acct_time
+
+    def moment(self, now: datetime) -> datetime:
+        """When the event that it reports happened, if it arrived `now`."""
+        return now - timedelta(0, self.delay) if self.delay else now
 
     @property
     def is_access_request(self) -> bool:
@@ -79,6 +101,7 @@ class Decision(Struct, frozen=True, gc=False):
     throttled: bool = False
     grant: Grant | None = None
     usage: Usage = NO_USAGE
+    news: tuple[str, ...] = ()  # that the session moved, reopened or started again, in words
 
     @property
     def accepted(self) -> bool:

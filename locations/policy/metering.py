@@ -6,9 +6,10 @@ from msgspec.structs import replace
 
 from locations.policy import balances, meters
 from locations.policy.messages import NO_USAGE, Request, Usage
-from locations.policy.state import Balance, SessionState
+from locations.policy.state import GIGAWORDS, STOP_HEARD, Balance, SessionState
 from locations.policy.units import MAX_DURATION
 from locations.policy.visits import Visits
+from locations.policy.visits.counters import has_clock_of
 from locations.policy.vocabulary import Kind, Reason
 
 
@@ -32,7 +33,10 @@ def meter(visits: Visits, session: SessionState) -> tuple[SessionState, int, int
         # The widest gap, since gateways also send extra updates in between.
         gap = min(request.acct_time - session.acct_time, MAX_DURATION)
         session = replace(session, interim_seconds=max(session.interim_seconds, gap))
-    session = meters.raise_meters(session, quota_time, request.quota_volume, request.acct_time, request.acct_volume)
+    if request.stamp or session.stamp:
+        session = _note_stamp(request, session)
+    session, acct_volume = _accounted_volume(request, session)
+    session = meters.raise_meters(session, quota_time, request.quota_volume, request.acct_time, acct_volume)
     session, time, volume = meters.count(session)
     if access := visits.parent(session):
         counted, time, volume = meters.count(meters.add_service_usage(access, time, volume))
@@ -41,14 +45,42 @@ def meter(visits: Visits, session: SessionState) -> tuple[SessionState, int, int
     return session, time, volume
 
 
+def _note_stamp(request: Request, session: SessionState) -> SessionState:
+    """Keep the gateway's time of the highest time counter, from which the session's beginning follows."""
+    stamp, gained = request.stamp if has_clock_of(session, request) else 0, request.acct_time - session.acct_time
+    if gained > 0:
+        return replace(session, stamp=stamp or (session.stamp and session.stamp + gained))
+    is_first_stop = request.kind is Kind.STOP and not session.marks & STOP_HEARD
+    if stamp > session.stamp and (is_first_stop or not (session.stamp or gained)):
+        return replace(session, stamp=stamp)
+    return session
+
+
+def _accounted_volume(request: Request, session: SessionState) -> tuple[SessionState, int]:
+    if session.marks & GIGAWORDS:
+        return session, request.acct_volume
+    if request.has_gigawords:
+        return replace(session, marks=session.marks | GIGAWORDS), request.acct_volume
+    if request.acct_input is None:
+        return session, request.acct_volume
+    octets_in, octets_out = meters.unwrap(
+        session, request.acct_time, request.acct_input, request.acct_volume - request.acct_input
+    )
+    volume = octets_in + octets_out
+    return replace(session, acct_input=octets_in) if volume > session.acct_volume else session, volume
+
+
 def waiver(
     request: Request, known: SessionState | None, balance: Balance, running: bool, now: datetime
 ) -> Reason | None:
     """Why this report of a known subscriber is not deducted, if it is not."""
     if not running or (known is not None and known.cycle != balance.cycle):
         return Reason.EARLIER_CYCLE
+    moment, refill = request.moment(now), balance.cycle_start
+    if refill is not None and moment < refill <= now and (known is None or known.opened_at < refill):
+        return Reason.EARLIER_CYCLE
     if known is None and balance.imported_at is not None:
-        began = now - timedelta(seconds=max(request.quota_time, request.acct_time))
+        began = moment - timedelta(seconds=max(request.quota_time, request.acct_time))
         # An SG-1 re-authorises with no time counter, but a session begun since the import would be known.
         if began < balance.imported_at or (request.single_session and request.kind is Kind.QUOTA):
             return Reason.STARTING_POINT

@@ -9,6 +9,8 @@ from msgspec.structs import replace
 from locations.policy.state import SessionState
 from locations.policy.units import MAX_COUNTER
 
+_WRAP = 2**32
+
 
 def usage(session: SessionState) -> tuple[int, int]:
     return (
@@ -30,6 +32,27 @@ def raise_meters(
     if acct_volume > session.acct_volume:
         session = replace(session, acct_volume=min(acct_volume, MAX_COUNTER))
     return session
+
+
+def unwrap(session: SessionState, seconds: int, octets_in: int, octets_out: int) -> tuple[int, int]:
+    """The input and output of a report without Gigawords, with the times that each has passed 2^32."""
+    if seconds < session.acct_time:
+        return octets_in, octets_out  # a late one adds nothing, however often it had wrapped
+    has_aged, known_in = seconds > session.acct_time, session.acct_input
+    if known_in is None:
+        # Only the sum is stored of an earlier release's session. Its wraps are put down to the output.
+        fall = session.acct_volume - octets_in - octets_out
+        return octets_in, octets_out + (_WRAP if has_aged and fall > _WRAP // 2 and octets_in + octets_out else 0)
+    return _unwrapped(known_in, octets_in, has_aged), _unwrapped(session.acct_volume - known_in, octets_out, has_aged)
+
+
+def _unwrapped(known: int, octets: int, has_aged: bool) -> int:
+    wraps, last = divmod(known, _WRAP)
+    if has_aged and octets and last - octets > _WRAP // 2:
+        wraps += 1
+    elif not has_aged and wraps and octets - last > _WRAP // 2:
+        wraps -= 1  # from the same second, and before the wrap
+    return wraps * _WRAP + octets
 
 
 def restart_quota_counters(session: SessionState) -> SessionState:

@@ -6,11 +6,23 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-# Acct-Session-Id, MAC, gateway id, NAS-Identifier
+# Acct-Session-Id, MAC, gateway id, NAS
 SessionKey: TypeAlias = tuple[str, str, int, str]
 
-# Why a session closed. Only a stale one can reopen.
+# A late packet is looked for among this many of the newest sessions with its id.
+NAMESAKES = 8
+
+# Why a session closed. `visits.lifecycle` says which can reopen.
 STOPPED, RESTARTED, DISCONNECTED, STALE = "stop", "restart", "disconnect", "stale"
+REPLACED = "replaced"  # a new session took its id
+MERGED = "merged"  # a Start opened it, and it turned out to be a session from elsewhere
+
+# The bits of a session's `marks`. They share a column, since every column is sent with every packet.
+NAMELESS = 1  # `nas` is an address, for want of a NAS-Identifier
+GIGAWORDS = 2  # it has sent some, so its octets do not wrap
+ASKED_AGAIN = 4  # an Access-Request with no usage came once it was under way, and no update since
+STOP_HEARD = 8
+MOVED, REOPENED, STARTED_AGAIN = 16, 32, 64
 
 
 class Balance(Struct, frozen=True, gc=False):
@@ -68,6 +80,13 @@ class SessionState(Struct, frozen=True, gc=False):
     counted_time: int = 0
     counted_volume: int = 0
     sent_to: str = ""  # our own address that its packets come to
+    marks: int = 0
+    # Other places that it was reported from, each as gateway id, NAS-Identifier and address.
+    also_at: list[list[int | str]] | None = None
+    # When it moved to its NAS, reopened or asked again; or when it was first heard, if that was after it opened.
+    up_since: datetime | None = None
+    stamp: int = 0  # the gateway's Event-Timestamp at `acct_time`, or 0
+    acct_input: int | None = None  # the input part of `acct_volume`, while it sends no Gigawords
 
     def is_open(self, now: datetime) -> bool:
         # Staleness goes by the clock, so that no answer waits for the sweep to notice it.
@@ -75,7 +94,31 @@ class SessionState(Struct, frozen=True, gc=False):
 
     @property
     def nas_identifier(self) -> str:
-        return self.nas
+        return "" if self.marks & NAMELESS else self.nas
+
+    @property
+    def since(self) -> datetime:
+        """An Accounting-On or -Off of its NAS closes it only if it restarted at this moment or later."""
+        return self.up_since or self.opened_at
+
+    @property
+    def own_time(self) -> int:
+        """Its highest time counter, without its services'."""
+        return max(self.acct_time, self.quota_time)
+
+    @property
+    def has_usage(self) -> bool:
+        return bool(self.counted_time or self.counted_volume)
+
+    @property
+    def is_only_started(self) -> bool:
+        """Whether it got no grant from us, and has reported no usage of its own."""
+        return not (self.grant_seconds or self.acct_time or self.acct_volume or self.quota_time or self.quota_volume)
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the gateway ended it."""
+        return self.close_cause in (STOPPED, REPLACED) or self.marks & STOP_HEARD > 0
 
     @property
     def has_ended(self) -> bool:
@@ -93,7 +136,11 @@ class Device(Struct, frozen=True):
 class History(Struct, frozen=True):
     """What only a packet for a closed or unknown session needs."""
 
-    # The last Accounting-On or -Off, by gateway id and NAS-Identifier.
+    # The last Accounting-On or -Off, by gateway id and NAS.
     restarts: Mapping[tuple[int, str], datetime] = {}
     # When each pruned session had opened.
     pruned: Mapping[SessionKey, datetime] = {}
+    # The last time counter of those that never sent a Stop, and so may be alive.
+    pruned_unstopped: Mapping[SessionKey, int] = {}
+    # The Event-Timestamp of each of `restarts`.
+    restart_stamps: Mapping[tuple[int, str], int] = {}

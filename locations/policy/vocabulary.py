@@ -59,6 +59,7 @@ class Reason(Worded):
     OVER_CAP = "over_cap", "This site has reached its volume cap"
     BAD_MAC = "bad_mac", "The user name is not a device's MAC address"
     BAD_PASSWORD = "bad_password", "The password is wrong or missing"
+    EAP = "eap", "EAP is not served: a device logs in by its MAC"
     UNKNOWN_LOCATION = "unknown_location", "No location matches the request"
     DISABLED = "disabled", "This location is disabled"
     BLOCKED = "blocked", "This device is blocked"

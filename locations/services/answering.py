@@ -18,6 +18,7 @@ from locations.policy.decide import decide
 from locations.policy.messages import Decision, Request, Result
 from locations.policy.site import Client, Site
 from locations.policy.state import History, SessionKey
+from locations.policy.visits import restart_moment
 from locations.policy.vocabulary import Kind, Outcome, Reason
 from locations.services import sql
 from locations.services.ledger import Ledger, free_ledger, read_ledger
@@ -153,8 +154,12 @@ class _Batch:
             if not isinstance(stop, Decision):
                 return stop
         decision = Decision(Outcome.ACCOUNTED, Reason.RESTARTED)
-        ledger.restart(request.client.id, request.nas)
-        ledger.log.append(log_row(request, decision, ledger.now, request.nas and f"NAS-Identifier: {request.nas}"))
+        detail = request.nas and f"{'NAS' if request.nas_is_address else 'NAS-Identifier'}: {request.nas}"
+        if at := restart_moment(request, history, ledger.now):
+            ledger.restart(request.client.id, request.nas, at)
+        else:
+            detail = f"A repeat, so the visits since go on. {detail}"
+        ledger.log.append(log_row(request, decision, ledger.now, detail))
         return decision
 
 
@@ -186,6 +191,8 @@ def _apply(ledger: Ledger, request: Request, result: Result) -> None:
         ledger.add_usage(decision.place, decision.usage)
     waived = decision.usage.reason
     detail = waived.words if waived in _WAIVERS and waived is not decision.reason else ""
+    if decision.news:
+        detail = ". ".join(filter(None, (*decision.news, detail)))
     ledger.log.append(log_row(request, decision, ledger.now, detail))
 
 

@@ -9,11 +9,13 @@ from typing import NamedTuple
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from locations import dialects
 from locations.models import Disconnect, Gateway
 from locations.policy.kicks import line_id
 from locations.policy.site import Client
 from locations.policy.state import DISCONNECTED, SessionState
 from locations.policy.visits import close_visit
+from locations.policy.visits.moving import has_moved
 from locations.services.ledger import held_ledger, read_ledger
 from locations.services.turns import on_free_devices
 
@@ -24,8 +26,6 @@ Status = Disconnect.Status
 BACK_OFF = (2, 4, 8, 16, 32, 60, 60, 60)
 # For each gateway at a time, so that a dead one's backlog does not hold up the others.
 CLAIM_LIMIT = 200
-# Error-Cause 503 is Session Context Not Found. Some gateways say 404, Invalid Request, for the same.
-_LINE_IS_GONE = (503, 404)
 
 
 class Attempt(NamedTuple):
@@ -103,9 +103,12 @@ def _record(answers: Sequence[Answer], macs: list[str]) -> None:
         for attempt, acknowledged, error_cause, words in answers:
             if attempt.visit.mac not in held:
                 continue
-            status = Status.ACKED if acknowledged else Status.GONE if error_cause in _LINE_IS_GONE else Status.REFUSED
-            alike.setdefault((status, words), []).append(attempt.id)
             sessions: Mapping[int, SessionState] = ledger.device(attempt.visit.mac).sessions
+            if (visit := sessions.get(attempt.visit.id)) and has_moved(attempt.visit, visit):
+                continue  # that gateway no longer has the line, and the Disconnect has followed it
+            is_gone = error_cause in dialects.registered[attempt.client.dialect].gone_causes
+            status = Status.ACKED if acknowledged else Status.GONE if is_gone else Status.REFUSED
+            alike.setdefault((status, words), []).append(attempt.id)
             if status is not Status.REFUSED:
                 ledger.put_sessions(close_visit(list(sessions.values()), attempt.visit, DISCONNECTED, ledger.now))
         for (result, words), ids in alike.items():

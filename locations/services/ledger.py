@@ -4,28 +4,26 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Set
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
-from hashlib import blake2b
 from typing import Any
 
 from django.db.models import QuerySet
 from msgspec import Struct
 
-from locations.models import GatewayRestart, PrunedSession, Session
+from locations.models import Disconnect, Session
 from locations.policy import cycles
 from locations.policy.messages import Kick, Request, Usage
 from locations.policy.site import Place
 from locations.policy.state import Balance, Device, History, SessionKey, SessionState
 from locations.policy.units import MAX_COUNTER
 from locations.policy.visits import close_restarted
+from locations.policy.visits.moving import has_moved
+from locations.policy.vocabulary import Kind
 from locations.services import sql
+from locations.services.history import fingerprint as fingerprint  # released under this name
+from locations.services.history import history_of
 from locations.services.rows import CapRow, DisconnectRow, LogRow, RestartRow, UsageRow
 
 _NO_HISTORY = History()
-
-
-def fingerprint(key: SessionKey) -> int:
-    """What `PrunedSession` stores for a session's key. Stored values depend on it, so it must never change."""
-    return int.from_bytes(blake2b("\n".join(map(str, key)).encode(), digest_size=8).digest(), signed=True)
 
 
 class Ledger:
@@ -46,7 +44,8 @@ class Ledger:
         self._changed_sessions: dict[int, SessionState] = {}
         self._disconnects: dict[int, DisconnectRow] = {}
         self._usage: dict[int, tuple[Place, list[int]]] = {}
-        self._restarts: set[tuple[int, str]] = set()
+        self._restarts: dict[tuple[int, str], RestartRow] = {}
+        self._moved: set[int] = set()
         self.log: list[LogRow] = []
         ended = close_restarted(loaded.sessions, loaded.restarts) if loaded.restarts else []
         self.put_sessions(session for session in ended if session.mac not in self.busy)
@@ -63,6 +62,7 @@ class Ledger:
 
     def load_history(self, requests: Iterable[Request]) -> History:
         """Fetch what packets for closed or unknown sessions need. Most batches have none, and pay nothing."""
+        requests = list(requests)
         unusual = [request for request in requests if request.mac and self._is_unusual(request)]
         missing = {
             session.parent_id
@@ -72,19 +72,14 @@ class Ledger:
         }
         if missing:
             self._add_sessions(Session.objects.filter(pk__in=missing))
-        if not unusual:
+        nases = {request.key[2:] for request in requests if request.kind is Kind.RESTART}
+        if not (unusual or nases):
             return _NO_HISTORY
         macs, ids = {request.mac for request in unusual}, {request.session_id for request in unusual}
         self._add_sessions(Session.objects.filter(parent=None, mac__in=macs, access_id__in=ids).exclude(access_id=""))
-        restarts = GatewayRestart.objects.filter(
-            gateway__in={request.client.id for request in unusual}, nas__in={request.nas for request in unusual}
-        )
-        keys = {fingerprint(request.key): request.key for request in unusual}
-        pruned = PrunedSession.objects.filter(pk__in=keys).values_list("pk", "opened_at")
-        return History(
-            {(gateway, nas): at for gateway, nas, at in restarts.values_list("gateway", "nas", "at")},
-            {keys[number]: opened_at for number, opened_at in pruned},
-        )
+        nases |= {request.key[2:] for request in unusual}
+        nases |= {(session.gateway_id, session.nas) for mac in macs for session in self._sessions[mac].values()}
+        return history_of(unusual, nases)
 
     def _is_unusual(self, request: Request) -> bool:
         if request.is_access_request and not request.has_usage and not request.access_id:
@@ -92,7 +87,10 @@ class Ledger:
         open_ids = {
             s.session_id
             for s in self._sessions[request.mac].values()
-            if s.gateway_id == request.client.id and s.nas == request.nas and s.is_open(self.now)
+            if s.gateway_id == request.client.id
+            and s.nas == request.nas
+            and s.is_open(self.now)
+            and not (s.is_only_started and s.session_id == request.session_id and not s.has_usage)
         }
         return request.session_id not in open_ids or (bool(request.access_id) and request.access_id not in open_ids)
 
@@ -107,6 +105,8 @@ class Ledger:
 
     def put_sessions(self, sessions: Iterable[SessionState]) -> None:
         for session in sessions:
+            if session.also_at and (old := self._sessions[session.mac].get(session.id)) and has_moved(old, session):
+                self._moved.add(session.id)
             self._sessions[session.mac][session.id] = self._changed_sessions[session.id] = session
 
     def disconnect(self, kicks: Iterable[Kick]) -> None:
@@ -115,9 +115,18 @@ class Ledger:
             row = DisconnectRow(visit.id, visit.gateway_id, visit.mac, kick.cause, self.now, self.now)
             self._disconnects.setdefault(visit.id, row)
 
-    def restart(self, gateway_id: int, nas: str) -> None:
-        """End what that NAS has open now, for every ledger that is opened after this one."""
-        self._restarts.add((gateway_id, nas))
+    def redirect_disconnects(self) -> None:
+        """A pending Disconnect follows its visit to a new gateway or address, and is sent there at once."""
+        if not self._moved:
+            return
+        pending = Disconnect.objects.filter(status=Disconnect.Status.PENDING)
+        for pk, visit_id in pending.filter(session__in=self._moved).values_list("pk", "session"):
+            gateway_id = self._changed_sessions[visit_id].gateway_id
+            pending.filter(pk=pk).update(gateway=gateway_id, attempts=0, next_attempt_at=self.now)
+
+    def restart(self, gateway_id: int, nas: str, at: datetime | None = None) -> None:
+        """End what that NAS had open at that moment, or has now, for every ledger that is opened after this one."""
+        self._restarts[gateway_id, nas] = RestartRow(gateway_id, nas, at or self.now)
 
     def add_usage(self, place: Place, usage: Usage) -> None:
         _, totals = self._usage.setdefault(place.id, (place, [0, 0, 0]))
@@ -139,7 +148,7 @@ class Ledger:
             Balance: list(self._changed_balances.values()),
             SessionState: list(self._changed_sessions.values()),
             # Sorted, so that two processes cannot deadlock.
-            RestartRow: [RestartRow(*nas, self.now) for nas in sorted(self._restarts)],
+            RestartRow: [self._restarts[nas] for nas in sorted(self._restarts)],
             DisconnectRow: list(self._disconnects.values()),
             LogRow: self.log,
             UsageRow: usage,
@@ -153,6 +162,7 @@ def _stored_on_exit(load: Callable[[sql.Store], sql.Loaded]) -> Iterator[Ledger]
     with store.transaction():
         ledger = Ledger(store, load(store))
         yield ledger
+        ledger.redirect_disconnects()
         store.commit(ledger.writes())
 
 

@@ -23,7 +23,7 @@ def close_restarted(most: int | None = None) -> int:
     pending, now = GatewayRestart.objects.filter(pending=True), timezone.now()
     # One from the future means that the clock was set back. It would end every new session.
     early, late = now - _SETTLES_AFTER, now + _SETTLES_AFTER
-    oldest_open = Subquery(_open_at(OuterRef("gateway"), OuterRef("nas")).values("opened_at")[:1])
+    oldest_open = Subquery(_open_at(OuterRef("gateway"), OuterRef("nas"), OuterRef("at")).values("opened_at")[:1])
     settled, unfinished = [], []
     for restart in pending.annotate(oldest_open=oldest_open):
         if restart.at <= late and restart.oldest_open is not None and restart.oldest_open <= restart.at:
@@ -41,18 +41,17 @@ def close_restarted(most: int | None = None) -> int:
     return closed
 
 
-def _open_at(gateway: int | OuterRef, nas: str | OuterRef) -> QuerySet[Session]:
+def _open_at(gateway: int | OuterRef, nas: str | OuterRef, at: datetime | OuterRef) -> QuerySet[Session]:
     """Oldest first. With a range and this order, only `session_by_nas` will do.
 
     Given an equality, PostgreSQL expects each NAS to be as large as the BNG, and scans the table for a small one.
     """
-    return Session.objects.filter(gateway=gateway, nas__gte=nas, nas__lte=nas, close_cause="").order_by(
-        "nas", "opened_at"
-    )
+    still_open = Session.objects.filter(gateway=gateway, nas__gte=nas, nas__lte=nas, close_cause="")
+    return still_open.filter(Q(up_since=None) | Q(up_since__lte=at)).order_by("nas", "opened_at")
 
 
 def _close_page(gateway_id: int, nas: str, at: datetime, size: int) -> int:
-    page = _open_at(gateway_id, nas).values_list("mac", "opened_at")[:size]
+    page = _open_at(gateway_id, nas, at).values_list("mac", "opened_at")[:size]
     ended = list(dict.fromkeys(mac for mac, opened_at in page if opened_at <= at))
     return sum(count for macs in in_chunks(ended) for count in on_free_devices(macs, _close).results)
 

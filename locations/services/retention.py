@@ -8,8 +8,9 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from locations import models
+from locations.policy.state import MERGED
 from locations.services.chunks import CHUNK, change_under_locks, paced, rows_in_chunks, until_none_left
-from locations.services.ledger import fingerprint
+from locations.services.history import remains_of
 from locations.services.turns import on_free_devices
 
 KEEP_FINGERPRINTS = timedelta(days=365)
@@ -58,12 +59,13 @@ def _prune_sessions(before: datetime, now: datetime) -> int:
     old = models.Session.objects.filter(closed_at__lt=before, seen_at__lt=before).exclude(Exists(recent))
 
     def delete(doomed: QuerySet[models.Session], macs: list[str]) -> int:
-        found = doomed.order_by("opened_at").values_list("session_id", "mac", "gateway", "nas", "opened_at")
-        opened = {fingerprint((id_, mac, gateway, nas)): at for id_, mac, gateway, nas, at in found}
+        sessions = [session.as_state() for session in doomed.order_by("generation", "opened_at")]
+        # The newest session with an id speaks for it.
+        remains = {row.pk: row for s in sessions if s.close_cause != MERGED for row in remains_of(s, now)}
         models.PrunedSession.objects.bulk_create(
-            [models.PrunedSession(number, at, now) for number, at in opened.items()],
+            remains.values(),
             update_conflicts=True,
-            update_fields=["opened_at", "pruned_at"],
+            update_fields=["opened_at", "pruned_at", "last_time"],
             unique_fields=["fingerprint"],
         )
         return doomed.delete()[0]

@@ -59,6 +59,11 @@ def standings(mac: str) -> list[Standing]:
     """One for each location that knows the device, the most recently visited first."""
     site, ledger = current_site(), read_ledger([mac])
     device, now = ledger.device(mac), ledger.now
+    dated = [
+        (place, balances.by_this_clock(balance, place, now))
+        for balance in sorted(device.balances.values(), key=lambda balance: balance.seen_at, reverse=True)
+        if (place := site.places.get(balance.location_id))
+    ]
     return [
         Standing(
             place,
@@ -68,8 +73,7 @@ def standings(mac: str) -> list[Standing]:
             kicks.open_visits(device.sessions.values(), now, place.id),
             _next_login(mac, device, place, site, now),
         )
-        for balance in sorted(device.balances.values(), key=lambda balance: balance.seen_at, reverse=True)
-        if (place := site.places.get(balance.location_id))
+        for place, balance in dated
     ]
 
 

@@ -26,8 +26,13 @@ _CLASS, _MESSAGE = key_of("Class"), key_of("Reply-Message")
 _STATUS, _SECONDS = key_of("Acct-Status-Type"), key_of("Acct-Session-Time")
 _IN, _OUT = key_of("Acct-Input-Octets"), key_of("Acct-Output-Octets")
 _GIGA_IN, _GIGA_OUT = key_of("Acct-Input-Gigawords"), key_of("Acct-Output-Gigawords")
-_STANDARD = (_USER_NAME, _CALLING, _NAS, _SESSION_ID, _ACCESS_ID, _IPV4, _IPV6, _CLASS, codec.PROXY_STATE)
-_ACCOUNTING = (_STATUS, _SECONDS, _IN, _OUT, _GIGA_IN, _GIGA_OUT)
+_NAS_IPV4, _NAS_IPV6, _EAP = key_of("NAS-IP-Address"), key_of("NAS-IPv6-Address"), key_of("EAP-Message")
+_DELAY, _STAMP = key_of("Acct-Delay-Time"), key_of("Event-Timestamp")
+_NAMES = (_USER_NAME, _CALLING, _NAS, _NAS_IPV4, _NAS_IPV6, _SESSION_ID, _ACCESS_ID)
+_STANDARD = (*_NAMES, _IPV4, _IPV6, _CLASS, _EAP, codec.PROXY_STATE)
+_ACCOUNTING = (_STATUS, _SECONDS, _IN, _OUT, _GIGA_IN, _GIGA_OUT, _DELAY, _STAMP)
+# A longer Acct-Delay-Time is no delay: it is the time of day, or a small negative number.
+_MAX_DELAY = 366 * 86400
 
 _session_timeout, _idle_timeout = number_encoder(SESSION_TIMEOUT), number_encoder(key_of("Idle-Timeout"))
 
@@ -55,6 +60,8 @@ class Dialect(ABC):
     label: ClassVar[str]
     needs_vendor_id: ClassVar[bool] = False
     single_session = False
+    # The Error-Causes of a Disconnect-NAK that mean the line is down. 503 is Session Context Not Found.
+    gone_causes: ClassVar[tuple[int, ...]] = (503,)
 
     def __init__(self, client: Client) -> None:
         self.client = client
@@ -83,35 +90,57 @@ class Dialect(ABC):
         found, client = packet.attributes, self.client
         is_accounting = packet.code == AccountingRequest
         own = self.read_own(found, is_accounting)
-        seconds = octets = 0
-        password_ok = True
+        seconds = octets = delay = stamp = 0
+        acct_input, has_gigawords, password_ok = None, False, True
         if is_accounting:
             kind = _KINDS.get(counter(found, _STATUS, "Acct-Status-Type"), Kind.OTHER)
             seconds = counter(found, _SECONDS, "Acct-Session-Time")
-            octets = counter(found, _IN, "Acct-Input-Octets") + counter(found, _OUT, "Acct-Output-Octets")
-            octets += counter(found, _GIGA_IN, "Acct-Input-Gigawords") << 32
-            octets += counter(found, _GIGA_OUT, "Acct-Output-Gigawords") << 32
+            acct_input = counter(found, _IN, "Acct-Input-Octets")
+            octets = acct_input + counter(found, _OUT, "Acct-Output-Octets")
+            if _GIGA_IN in found or _GIGA_OUT in found:
+                acct_input, has_gigawords = None, True
+                octets += counter(found, _GIGA_IN, "Acct-Input-Gigawords") << 32
+                octets += counter(found, _GIGA_OUT, "Acct-Output-Gigawords") << 32
+            delay, stamp = _optional_number(found, _DELAY), _optional_number(found, _STAMP)
         elif own.asks_for_quota:
             kind = Kind.QUOTA
         else:
             kind = Kind.LOGIN
             password_ok = not client.password or codec.password_matches(packet, client.secret, client.password)
         name = own.mac if own.mac is not None else found.get(_USER_NAME, _ABSENT)[0] or found.get(_CALLING, _ABSENT)[0]
-        try:
-            mac, user_name = parse_mac(name.decode("latin-1")), ""
-        except ValueError:
-            mac, user_name = "", as_id(name)
+        mac = _mac(name)
+        calling_mac = _mac(found[_CALLING][0]) if not mac and is_accounting and _CALLING in found else ""
+        nas = as_id(found[_NAS][0]) if _NAS in found else ""
         return Request(
-            kind, client, source, mac, user_name,
-            as_id(found[_NAS][0]) if _NAS in found else "",
-            as_id(found[_SESSION_ID][0]) if _SESSION_ID in found else "",
-            as_id(found[_ACCESS_ID][0]) if _ACCESS_ID in found else "",
-            _address(found),
-            tuple([_sighting(rule, raw) for rule, key in self._rules if key in found for raw in found[key]]),
-            _class_codes(found[_CLASS]) if _CLASS in found else (),
-            password_ok, own.from_service, own.fair_use, self.single_session,
-            own.quota_time, own.quota_volume, seconds, octets, own.remainders, sent_to,
-        )  # fmt: skip
+            kind=kind,
+            client=client,
+            source=source,
+            sent_to=sent_to,
+            mac=mac or calling_mac,
+            user_name="" if mac else as_id(name),
+            needs_session=bool(calling_mac),
+            nas=nas or _address(found, _NAS_IPV4, _NAS_IPV6) or source,
+            nas_is_address=not nas,
+            session_id=as_id(found[_SESSION_ID][0]) if _SESSION_ID in found else "",
+            access_id=as_id(found[_ACCESS_ID][0]) if _ACCESS_ID in found else "",
+            ip=_address(found, _IPV4, _IPV6),
+            sightings=tuple([_sighting(rule, raw) for rule, key in self._rules if key in found for raw in found[key]]),
+            class_codes=_class_codes(found[_CLASS]) if _CLASS in found else (),
+            password_ok=password_ok,
+            has_eap=_EAP in found and not is_accounting,
+            from_service=own.from_service,
+            fair_use=own.fair_use,
+            single_session=self.single_session,
+            quota_time=own.quota_time,
+            quota_volume=own.quota_volume,
+            remainders=own.remainders,
+            acct_time=seconds,
+            acct_volume=octets,
+            acct_input=acct_input,
+            has_gigawords=has_gigawords,
+            delay=delay if delay <= _MAX_DELAY else 0,
+            stamp=stamp,
+        )
 
     def reply(self, request: Request, decision: Decision) -> tuple[int, bytes]:
         """The answer's code and encoded attributes."""
@@ -134,6 +163,18 @@ def counter(attributes: Attributes, key: int, name: str) -> int:
     return int.from_bytes(attributes[key][0])
 
 
+def _optional_number(attributes: Attributes, key: int) -> int:
+    """0 if it is absent or of the wrong size, since metering can do without it."""
+    return int.from_bytes(raw) if key in attributes and len(raw := attributes[key][0]) == 4 else 0
+
+
+def _mac(name: bytes) -> str:
+    try:
+        return parse_mac(name.decode("latin-1"))
+    except ValueError:
+        return ""
+
+
 def location_class(place: Place) -> bytes:
     return encode(_CLASS, _CLASS_PREFIX + place.code.encode())
 
@@ -144,10 +185,10 @@ def _class_codes(values: list[bytes]) -> tuple[str, ...]:
     )
 
 
-def _address(found: Attributes) -> str:
-    if _IPV4 in found and len(raw := found[_IPV4][0]) == 4 and raw[0] not in (0, 255):  # those ask for an address
+def _address(found: Attributes, ipv4: int, ipv6: int) -> str:
+    if ipv4 in found and len(raw := found[ipv4][0]) == 4 and raw[0] not in (0, 255):  # those stand for no address
         return socket.inet_ntoa(raw)
-    if _IPV6 in found and len(raw := found[_IPV6][0]) == 16:
+    if ipv6 in found and len(raw := found[ipv6][0]) == 16 and any(raw):
         return socket.inet_ntop(socket.AF_INET6, raw)
     return ""
 

@@ -22,6 +22,7 @@ _FAIR_USE_KB = 1048576
 class Huawei(Dialect):
     name = "huawei"
     label = "Huawei BNG"
+    gone_causes = (503, 404)  # it also says Invalid Request of a session that it does not have
 
     def keys(self) -> Iterable[int]:
         return _SERVICE_INFO, _VOLUME, SESSION_TIMEOUT
@@ -32,10 +33,13 @@ class Huawei(Dialect):
                 fair_use = is_fair_use(info.rstrip(b"\0 ").decode("latin-1"))
                 # In accounting, Session-Timeout only echoes a grant.
                 if is_accounting:
-                    return Reading(False, True, fair_use)
-                seconds = counter(attributes, SESSION_TIMEOUT, "Session-Timeout")
+                    return Reading(from_service=True, fair_use=fair_use)
                 return Reading(
-                    True, True, fair_use, seconds, counter(attributes, _VOLUME, "Huawei-Remanent-Volume") * KIB
+                    asks_for_quota=True,
+                    from_service=True,
+                    fair_use=fair_use,
+                    quota_time=counter(attributes, SESSION_TIMEOUT, "Session-Timeout"),
+                    quota_volume=counter(attributes, _VOLUME, "Huawei-Remanent-Volume") * KIB,
                 )
         return Reading()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import locations
 
 PACKAGE = Path(locations.__file__).parent
-CORE = sorted((PACKAGE / "policy").glob("*.py"))
+CORE = sorted((PACKAGE / "policy").rglob("*.py"))
 
 
 def nodes(paths):

@@ -107,7 +107,7 @@ def test_access_and_service_with_one_id_are_one_session(named):
 
 
 @pytest.mark.parametrize("other", [{"client": OTHER_BNG}, {"nas": "other"}, {"id": "a"}])
-def test_gateway_nas_and_id_each_tell_sessions_apart(other):
+def test_a_lower_counter_at_another_gateway_nas_or_id_is_another_session(other):
     world = known()
     world.access(INTERIM, 100, 5 * MIB)
     world.access(INTERIM, 10, MIB, **other)
@@ -239,11 +239,10 @@ def test_a_stale_visit_reopens_with_its_meters():
     assert (world.spent, world.open_ids) == ((110, 6 * MIB), {"A", "S"})
 
 
-@pytest.mark.parametrize("end", [World.reboot, lambda world: world.access(STOP)])
-def test_a_stale_service_does_not_reopen_once_its_line_is_gone(end):
+def test_a_stale_service_does_not_reopen_once_its_line_has_stopped():
     world = connected(**MONTH)
     world.wait(DAY)
-    end(world)
+    world.access(STOP)
     world.quota(10, MIB)
     assert (world.spent, world.open_ids) == ((10, MIB), set())
 
@@ -256,17 +255,8 @@ def test_a_reboot_ends_a_stale_visit_whether_or_not_it_was_swept(swept):
     if swept:
         world.sessions = {1: replace(world.sessions[1], closed_at=world.now, close_cause="stale")}
     world.reboot()
-    world.service(INTERIM, 10, MIB)
+    world.service(INTERIM, 10, MIB, delay=60)
     assert (world.open_ids, world.sessions[2].close_cause) == (set(), "restart")
-
-
-def test_a_service_does_not_reopen_the_stale_line_of_another_nas():
-    world = World(**MONTH)
-    world.login(nas="other")
-    world.quota()
-    world.wait(DAY)
-    world.quota(10, MIB)
-    assert world.open_ids == {"S"}
 
 
 def test_a_stale_session_is_closed_when_its_id_is_used_again():

@@ -11,7 +11,8 @@ from locations.policy.hours import parse_hours
 from locations.policy.messages import Request
 from locations.policy.rules import Rule, sight
 from locations.policy.site import Client, Place, Site, Terms
-from locations.policy.state import RESTARTED, Device, History
+from locations.policy.state import DISCONNECTED, Device, History
+from locations.policy.visits import close_restarted, close_visit, restart_moment
 from locations.policy.vocabulary import Kind
 
 MAC = "02:00:00:00:00:01"
@@ -42,6 +43,7 @@ class World:
         self.site = Site(places=places, by_key=by_key, clients={1: BNG, 2: OTHER_BNG}, capped_until={})
         self.now, self.blocked = now, False
         self.balances, self.sessions, self.restarts, self.pruned = {}, {}, {}, {}
+        self.pruned_unstopped, self.restart_stamps = {}, {}
         self.kicks, self.recorded = [], (0, 0)
 
     def wait(self, seconds):
@@ -68,18 +70,30 @@ class World:
         self.balances[STATION] = balances.top_up(self.balance, place, self.now, time=time, volume=volume)
 
     def reboot(self, nas="nas", client=BNG):
+        self.wait(1)
+        self.restart(nas=nas, client=client)
+        self.wait(1)
+
+    def restart(self, client=BNG, **fields):
         """What the answering service does with an Accounting-On."""
-        self.wait(1)
-        self.restarts[client.id, nas] = self.now
-        for s in self.sessions.values():
-            if s.closed_at is None and (s.gateway_id, s.nas) == (client.id, nas):
-                self.sessions[s.id] = replace(s, closed_at=self.now, close_cause=RESTARTED)
-        self.wait(1)
+        request = Request(Kind.RESTART, client, fields.pop("source", client.address), "", **{"nas": "nas"} | fields)
+        if at := restart_moment(request, self.history, self.now):
+            nas = client.id, request.nas
+            self.restarts[nas], self.restart_stamps[nas] = at, request.stamp
+            self.sessions |= {s.id: s for s in close_restarted(self.sessions.values(), {nas: at})}
+
+    def confirm_disconnect(self, visit):
+        closed = close_visit(list(self.sessions.values()), visit, DISCONNECTED, self.now)
+        self.sessions |= {session.id: session for session in closed}
+
+    @property
+    def history(self):
+        return History(self.restarts, self.pruned, self.pruned_unstopped, self.restart_stamps)
 
     def send(self, kind, session_id, *, at="station", client=BNG, **fields):
         fields = {"mac": MAC, "nas": "nas", "sightings": seen(at) if at else ()} | fields
-        request = Request(kind, client, client.address, session_id=session_id, **fields)
-        device, history = Device(self.blocked, self.balances, self.sessions), History(self.restarts, self.pruned)
+        request = Request(kind, client, fields.pop("source", client.address), session_id=session_id, **fields)
+        device, history = Device(self.blocked, self.balances, self.sessions), self.history
         result = decide(request, device, history, self.site, self.now, max(self.sessions, default=0) + 1)
         if result.balance:
             self.balances[result.balance.location_id] = result.balance

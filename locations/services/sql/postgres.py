@@ -14,7 +14,7 @@ from msgspec.structs import astuple
 from psycopg.pq import TransactionStatus
 
 from locations.database.limits import milliseconds
-from locations.policy.state import Balance, SessionKey, SessionState
+from locations.policy.state import NAMESAKES, Balance, SessionKey, SessionState
 from locations.services.pipeline import Call, Pipeline, Rows
 from locations.services.sql.tables import (
     TABLES,
@@ -83,16 +83,16 @@ _STATEMENTS = {
     "shard": f"SELECT n FROM generate_series(0, 9999) AS n WHERE pg_try_advisory_lock({_SHARDS}, n) LIMIT 1",
     "blocked": "SELECT mac FROM locations_blockedmac WHERE mac = ANY($1::text[])",
     "balances": f"SELECT {columns_of(Balance)} FROM locations_subscriber WHERE mac = ANY($1::text[])",
-    # A device's open sessions, and the latest session of each key that is not among them.
+    # A device's open sessions, and the last closed ones with each key's id: see `WorkingCopy.namesakes`.
     "sessions": f"""WITH open AS MATERIALIZED (
             SELECT {_SESSION_COLUMNS} FROM locations_session WHERE mac = ANY($1::text[]) AND closed_at IS NULL)
         SELECT * FROM open UNION ALL
-        SELECT s.* FROM (
+        SELECT s.* FROM (SELECT DISTINCT i, m FROM (
             SELECT unnest($2::text[]), unnest($3::text[]), unnest($4::bigint[]), unnest($5::text[])
-            EXCEPT SELECT session_id, mac, gateway_id, nas FROM open) AS k(i, m, g, n),
-        LATERAL (SELECT {_SESSION_COLUMNS} FROM locations_session
-            WHERE session_id = k.i AND mac = k.m AND gateway_id = k.g AND nas = k.n
-            ORDER BY generation DESC LIMIT 1) AS s""",
+            EXCEPT SELECT session_id, mac, gateway_id, nas FROM open
+                WHERE generation = 0 AND stale_at > now() + interval '1 minute') AS key(i, m, g, n)) AS k,
+        LATERAL (SELECT * FROM (SELECT {_SESSION_COLUMNS} FROM locations_session WHERE session_id = k.i AND mac = k.m
+            ORDER BY generation DESC LIMIT {NAMESAKES}) AS newest WHERE closed_at IS NOT NULL) AS s""",
     # The restarts that may have ended those open sessions. Nearly always there is none, and no session is read.
     "restarts": """SELECT DISTINCT r.gateway_id, r.nas, r.at FROM locations_session AS s,
         LATERAL (SELECT * FROM locations_gatewayrestart

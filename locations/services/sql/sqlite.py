@@ -12,7 +12,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from locations.policy.state import Balance, SessionKey, SessionState
+from locations.policy.state import NAMESAKES, Balance, SessionKey, SessionState
 from locations.services.rows import RestartRow
 from locations.services.sql.tables import TABLES, Loaded, Parent, Writes, as_json, columns_of, insert_into, positions_of
 
@@ -62,11 +62,11 @@ class Sqlite:
         with self.connection.cursor() as cursor:
             query = "SELECT mac FROM locations_blockedmac WHERE mac IN (SELECT value FROM json_each(%s))"
             blocked = [mac for (mac,) in cursor.execute(query, [as_json(list(macs))]).fetchall()]
-        key = ", ".join(f"json_extract(k.value, '$[{at}]')" for at in range(4))
-        latest = f"""SELECT id FROM locations_session WHERE (session_id, mac, gateway_id, nas) = ({key})
-            ORDER BY generation DESC LIMIT 1"""
+        newest = f"""SELECT id FROM locations_session
+            WHERE (session_id, mac) = (json_extract(k.value, '$[0]'), json_extract(k.value, '$[1]'))
+            ORDER BY generation DESC LIMIT {NAMESAKES}"""
         still_open = "locations_session AS s INDEXED BY session_open ON s.mac = k.value AND s.closed_at IS NULL"
-        closed = f"locations_session AS s ON s.id = ({latest}) AND s.closed_at IS NOT NULL"
+        closed = f"locations_session AS s ON s.id IN ({newest}) AND s.closed_at IS NOT NULL"
         restarted = """locations_gatewayrestart AS s
             ON (s.gateway_id, s.nas) = (json_extract(k.value, '$[0]'), json_extract(k.value, '$[1]')) AND s.pending"""
         sessions = self._select(SessionState, still_open, list(macs))
@@ -74,7 +74,7 @@ class Sqlite:
         return Loaded(
             blocked,
             self._select(Balance, "locations_subscriber AS s ON s.mac = k.value", list(macs)),
-            sessions + self._select(SessionState, closed, list(keys)),
+            sessions + self._select(SessionState, closed, list({key[:2] for key in keys})),
             {(restart.gateway_id, restart.nas): restart.at for restart in restarts},
         )
 

@@ -57,7 +57,7 @@ _HURRYING = """ON CONFLICT (session_id) WHERE status = 'pending' DO UPDATE
 # Each kind of row, its table, and what to do with one that is there already. They are written in this order.
 TABLES: dict[type[Struct], tuple[type[Model], str]] = {
     Balance: (models.Subscriber, _replacing(Balance, "mac, location_id", "created_at")),
-    SessionState: (models.Session, _replacing(SessionState, "id", "mac", "gateway_id", "nas", "opened_at")),
+    SessionState: (models.Session, _replacing(SessionState, "id", "mac", "opened_at")),
     rows.RestartRow: (models.GatewayRestart, _replacing(rows.RestartRow, "gateway_id, nas")),
     rows.DisconnectRow: (models.Disconnect, _HURRYING),
     rows.LogRow: (models.DecisionLog, ""),
