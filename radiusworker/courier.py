@@ -13,8 +13,7 @@ from django.db import DatabaseError, InterfaceError, connection
 from pyrad.packet import CoAPacket, DisconnectACK, DisconnectNAK, DisconnectRequest
 
 from locations.database.limits import limit_waits
-from locations.services.disconnects import Answer, Attempt, claim_due, record_answers
-from locations.services.due_from import addresses_due
+from locations.services.disconnects import Answer, Attempt, addresses_due, claim_due, record_answers
 from locations.services.secret_uses import secrets_for_disconnects
 from locations.services.turns import tries
 from radiusworker import codec
@@ -30,8 +29,6 @@ ANSWER_WAIT = 4.0
 # The RADIUS worker leaves a Disconnect to Celery for this long.
 _CELERY_FIRST = 1.0
 _TURN = 0.4
-# A host without the visit's address leaves a Disconnect for this long, so that the worker with it has had its turn.
-_OWNER_FIRST = 1.8
 _SESSION_ID, _NAS, _ERROR_CAUSE = key_of("Acct-Session-Id"), key_of("NAS-Identifier"), key_of("Error-Cause")
 
 
@@ -58,10 +55,8 @@ class Courier:
     def send_due(self, overdue_by: float = 0) -> int:
         if not (addresses := addresses_due(overdue_by)):
             return 0
-        if all(address and not is_ours(address) for address in addresses):
-            overdue_by = max(overdue_by, _OWNER_FIRST)
         rounds: dict[tuple[int, socket.AddressFamily, str], list[Attempt]] = {}
-        attempts = claim_due(overdue_by)
+        attempts = claim_due(overdue_by, [address for address in addresses if address and not is_ours(address)])
         for attempt in attempts:
             visit = attempt.visit
             rounds.setdefault((attempt.client.id, family_of(visit.source), visit.sent_to), []).append(attempt)

@@ -4,6 +4,7 @@ import ipaddress
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from pyrad.packet import AccessAccept, AccessReject, AccessRequest, AccountingRequest, AccountingResponse
 
@@ -19,6 +20,7 @@ _BY_KEY = {key_of(name): name for name in DICTIONARY.attributes}
 _CODES = {AccessAccept: "Access-Accept", AccessReject: "Access-Reject", AccountingResponse: "Accounting-Response"}
 _PASSWORDS = ("user-password", "chap-password", "cleartext-password")
 
+_UTC_DATE = re.compile(r"""["']?(\w{3} +\d+ \d{4} [\d:]{8}) (?:UTC|GMT)["']?""")
 _VALUE = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|[^,"']*+"""
 _PAIR = re.compile(rf"\s*+&?([A-Za-z][\w.-]*+)\s*+[:+]?=\s*+({_VALUE})\s*+(?:,|$)")
 # A debug log's time and level, and its request number.
@@ -104,10 +106,17 @@ def _raw(name: str | None, text: str) -> bytes:
         return value
     if attribute.type != "integer":
         return ipaddress.ip_address(value.decode()).packed
+    if name == "Event-Timestamp" and (date := _UTC_DATE.fullmatch(text)):
+        return int(datetime.strptime(f"{date[1]}Z", "%b %d %Y %H:%M:%S%z").timestamp()).to_bytes(4)
     named = {word.lower(): number for word, number in attribute.values.forward.items()}
     word = value.decode().lower()
     # pyrad keeps named values encoded. Alive is Interim-Update's older name.
     return bytes(named.get("interim-update" if word == "alive" else word) or int(word).to_bytes(4))
+
+
+def _is_local_date(name: str | None, text: str) -> bool:
+    """FreeRADIUS prints a date with only the abbreviation of its zone, which does not say the offset."""
+    return name == "Event-Timestamp" and not (text.isdigit() or _UTC_DATE.fullmatch(text))
 
 
 def _key(label: str, text: str, dialect: Dialect) -> tuple[int | None, str | None]:
@@ -131,7 +140,7 @@ def build_packet(pasted: Pasted, dialect: Dialect) -> tuple[bytes, list[str]]:
         key, name = _key(label, text, dialect)
         if label.lower() in _PASSWORDS or key in (*codec.PASSWORD_KEYS, codec.SIGNATURE):
             continue
-        if key is None or not (key in dialect.wanted or key == VENDOR_SPECIFIC):
+        if key is None or not (key in dialect.wanted or key == VENDOR_SPECIFIC) or _is_local_date(name, text):
             skipped.append(label)
             continue
         try:

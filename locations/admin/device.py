@@ -100,7 +100,7 @@ def device(request: HttpRequest, mac: str) -> HttpResponse:
         period=period,
         usage=_usage(mac, period),
         disconnects=drops and _table(request, Disconnect, drops, mac, "asked", "gateway", "cause", "result"),
-        visits=_table(request, Session, visits, mac, "opened", "where", "state", "used", "address"),
+        visits=_table(request, Session, visits, mac, "opened", "where", "state_and_course", "used", "address"),
         decisions=_table(request, DecisionLog, decisions, mac, "when", "where", "answer", "why", "charged", "granted"),
         actions=_table(request, AuditRecord, records, mac, "when", "actor", "what", "location", "why"),
         refresh=1 if is_waiting else 15,

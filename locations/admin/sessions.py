@@ -6,6 +6,7 @@ from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
+from django.utils.text import capfirst
 
 from locations.admin import filters, words
 from locations.admin.device_actions import DevicePermissions, bulk
@@ -13,6 +14,7 @@ from locations.admin.lists import RecordAdmin
 from locations.admin.transfer import SessionExport, UsageExport
 from locations.models import Gateway, Location, LocationUsage, Session
 from locations.models.fields import total, zone_named
+from locations.policy import state as marks
 from locations.services.finding import macs_ending, sessions_named, tidy
 
 
@@ -22,6 +24,17 @@ def _open() -> Q:
 
 def is_open(session: Session) -> bool:
     return session.closed_at is None and timezone.now() < session.stale_at
+
+
+def course(session: Session) -> str:
+    """What has happened to the session beyond opening and closing."""
+    places = (f"{nas} at {source}" if nas else str(source) for _, nas, source in session.also_at or ())
+    told = (
+        (marks.STARTED_AGAIN, "started again under a used id"),
+        (marks.MOVED, f"moved, also reported by {', '.join(dict.fromkeys(places))}"),
+        (marks.REOPENED, "reopened when the gateway reported it again"),
+    )
+    return capfirst("; ".join(text for mark, text in told if session.marks & mark))
 
 
 @admin.register(Session)
@@ -74,6 +87,10 @@ class SessionAdmin(SessionExport, DevicePermissions, RecordAdmin):
         cause = session.get_close_cause_display() or "Silent for too long"
         return words.with_note(cause, words.moment(session.closed_at or session.stale_at))
 
+    @admin.display(description="State")
+    def state_and_course(self, session: Session) -> str:
+        return words.prose(words.with_note(self.state(session), course(session)))
+
     @admin.display(description="Used")
     def used(self, session: Session) -> str:
         note = "part of its visit" if session.parent_id else "at fair-use speed" if session.throttled else ""
@@ -93,13 +110,13 @@ class SessionAdmin(SessionExport, DevicePermissions, RecordAdmin):
             "IP address": session.ip,
             "Location": words.object_link(session.location),
             "Gateway": words.with_note(words.object_link(session.gateway), session.source),
-            "NAS-Identifier": session.nas,
+            "NAS address" if session.marks & marks.NAMELESS else "NAS-Identifier": session.nas,
             "Acct-Session-Id": session.session_id,
             "Kind": "Access session" if session.is_access else "Service session",
             "Part of the visit": words.object_link(Session.objects.filter(pk=session.parent_id or 0).first()),
             "Opened": words.moment(session.opened_at, seconds=True),
             "Last heard": words.moment(session.seen_at, seconds=True),
-            "State": self.state(session),
+            "State": self.state_and_course(session),
             "Used": self.used(session),
             "By its accounting": words.amounts(session.acct_time, session.acct_volume),
             "By its quota requests": words.amounts(session.quota_time, session.quota_volume),

@@ -9,6 +9,11 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.AddField(
+            model_name="gatewayrestart",
+            name="stamp",
+            field=models.BigIntegerField(db_default=0, verbose_name="Event-Timestamp"),
+        ),
         migrations.RemoveConstraint(
             model_name="session",
             name="one_session_per_id",

@@ -206,6 +206,7 @@ class GatewayRestart(models.Model):
     at = models.DateTimeField()
     # Sessions that it ended may still be stored as open: see `services.restarts`.
     pending = models.BooleanField(default=False)
+    stamp = models.BigIntegerField("Event-Timestamp", db_default=0)
 
     class Meta:
         indexes = [models.Index(name="restart_pending", fields=["at"], condition=Q(pending=True))]

@@ -142,9 +142,12 @@ class _Turn:
         session, time, volume = metering.meter(visits, visits.enter(self.place.id, self.new_id))
         if not (time or volume or request.remainders):
             return session
+        if self.was_pruned:
+            self.usage = Usage(reason=Reason.STARTING_POINT)  # the hourly usage has most of it already
+            return session
         running = self.cycle_end is not None
         waived: Reason | None = Reason.STARTING_POINT
-        if not (self.is_new or self.was_pruned):
+        if not self.is_new:
             waived = metering.waiver(request, visits.known, self.balance, running, self.now)
         throttled = metering.is_throttled(request, session)
         self.balance, self.usage = metering.charge(self.balance, time, volume, throttled, waived, self.now)

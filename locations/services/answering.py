@@ -156,7 +156,7 @@ class _Batch:
         decision = Decision(Outcome.ACCOUNTED, Reason.RESTARTED)
         detail = request.nas and f"{'NAS' if request.nas_is_address else 'NAS-Identifier'}: {request.nas}"
         if at := restart_moment(request, history, ledger.now):
-            ledger.restart(request.client.id, request.nas, at)
+            ledger.restart(request.client.id, request.nas, at, request.stamp)
         else:
             detail = f"A repeat, so the visits since go on. {detail}"
         ledger.log.append(log_row(request, decision, ledger.now, detail))

@@ -1,7 +1,7 @@
 """The life of a stored Disconnect: claimed for an attempt, answered, given up or no longer needed."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from typing import NamedTuple
@@ -26,6 +26,8 @@ Status = Disconnect.Status
 BACK_OFF = (2, 4, 8, 16, 32, 60, 60, 60)
 # For each gateway at a time, so that a dead one's backlog does not hold up the others.
 CLAIM_LIMIT = 200
+# Longer than a RADIUS worker waits for Celery and then takes for its turn.
+_OWNER_FIRST = timedelta(seconds=1.8)
 
 
 class Attempt(NamedTuple):
@@ -45,10 +47,24 @@ class Answer(NamedTuple):
     words: str
 
 
-def claim_due(overdue_by: float = 0) -> list[Attempt]:
-    """Take the Disconnects whose turn has come and schedule their next try, so that a crash loses none."""
+def _due(now: datetime, overdue_by: float) -> QuerySet[Disconnect]:
+    return Disconnect.objects.filter(status=Status.PENDING, next_attempt_at__lte=now - timedelta(seconds=overdue_by))
+
+
+def addresses_due(overdue_by: float = 0) -> set[str]:
+    """The server's addresses that have Disconnects to send. An empty one stands for visits that do not say."""
+    return set(_due(timezone.now(), overdue_by).values_list("session__sent_to", flat=True).distinct())
+
+
+def claim_due(overdue_by: float = 0, foreign: Collection[str] = ()) -> list[Attempt]:
+    """Take the Disconnects whose turn has come and schedule their next try, so that a crash loses none.
+
+    Those that should leave from a `foreign` address are left for a while to the host that has it.
+    """
     now = timezone.now()
-    due = Disconnect.objects.filter(status=Status.PENDING, next_attempt_at__lte=now - timedelta(seconds=overdue_by))
+    due = _due(now, overdue_by)
+    if foreign:
+        due = due.exclude(session__sent_to__in=foreign, next_attempt_at__gt=now - _OWNER_FIRST)
     attempts: list[Attempt] = []
     for gateway in Gateway.objects.filter(pk__in=due.values("gateway")):
         turn = due.filter(gateway=gateway).order_by("next_attempt_at")

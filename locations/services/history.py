@@ -46,4 +46,5 @@ def history_of(requests: Iterable[Request], nases: Set[tuple[int, str]]) -> Hist
         restarts={(restart.gateway_id, restart.nas): restart.at for restart in restarts},
         pruned=opened,
         pruned_unstopped=unstopped,
+        restart_stamps={(restart.gateway_id, restart.nas): restart.stamp for restart in restarts},
     )

@@ -124,9 +124,9 @@ class Ledger:
             gateway_id = self._changed_sessions[visit_id].gateway_id
             pending.filter(pk=pk).update(gateway=gateway_id, attempts=0, next_attempt_at=self.now)
 
-    def restart(self, gateway_id: int, nas: str, at: datetime | None = None) -> None:
+    def restart(self, gateway_id: int, nas: str, at: datetime | None = None, stamp: int = 0) -> None:
         """End what that NAS had open at that moment, or has now, for every ledger that is opened after this one."""
-        self._restarts[gateway_id, nas] = RestartRow(gateway_id, nas, at or self.now)
+        self._restarts[gateway_id, nas] = RestartRow(gateway_id, nas, at or self.now, stamp=stamp)
 
     def add_usage(self, place: Place, usage: Usage) -> None:
         _, totals = self._usage.setdefault(place.id, (place, [0, 0, 0]))

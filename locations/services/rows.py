@@ -46,6 +46,7 @@ class RestartRow(Struct, gc=False):
     nas: str
     at: datetime
     pending: bool = True
+    stamp: int = 0
 
 
 class DisconnectRow(Struct, gc=False):

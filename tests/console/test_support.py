@@ -154,3 +154,24 @@ def test_a_visit_chosen_with_its_service_is_disconnected_once(support, phone):
     assert "drop 1 line" in text(on_list(support, "session", "disconnect", Session.objects.all(), **CONFIRMED))
     assert (Disconnect.objects.count(), AuditRecord.objects.count()) == (1, 1)
     assert "Waiting for the gateway" in text(support.get(PAGE))
+
+
+def test_the_page_says_when_a_session_moved_reopened_or_started_again(support, phone):
+    phone.account(w.INTERIM, 60, 1000, access=True)
+    phone.nas = "<b>BNG-02"
+    phone.account(w.INTERIM, 120, 2000, access=True)
+    phone.send(w.request(w.ACCT_REQUEST, [(w.STATUS, w.ACCT_ON), (w.NAS_ID, phone.nas)]))
+    phone.account(w.INTERIM, 180, 3000, access=True)
+    phone.nas = "BNG-01"
+    phone.account(w.STOP, 240, 4000, access=True)
+    phone.login()
+    response = support.get(PAGE)
+    for words in (
+        "The session moved here from BNG-01 at 127.0.0.1",
+        "The gateway still reports this session, so it is open again",
+        "The gateway used this session id again, so it is metered from zero",
+        "BNG-02 at 127.0.0.1; reopened when the gateway reported it again",
+        "Started again under a used id",
+    ):
+        assert words in text(response)
+    assert b"<b>BNG" not in response.content

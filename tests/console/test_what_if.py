@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from locations.errors import Refused
 from locations.models import Gateway, Location, Package
 from locations.policy.site import Client
+from locations.services.snapshot import current_site
 from radiusworker.dialects import DIALECTS
+from radiusworker.explain import explain_packet
 from radiusworker.explain_text import build_packet, read_pasted, without_secrets, write_reply
 from tests.console.pages import text, throttled_phone
 from tests.support import wire as w
@@ -140,3 +142,13 @@ def test_any_text_makes_a_packet_or_is_refused(pasted):
     with suppress(Refused):
         data, _ = build_packet(read_pasted(without_secrets(pasted)), dialect)
         assert int.from_bytes(data[2:4]) == len(data)
+
+
+@pytest.mark.parametrize(
+    ("printed", "stamp"),
+    [('"Jan  7 2030 13:02:00 UTC"', 1894021320), ("1894021320", 1894021320), ('"Jan  7 2030 14:02:00 CET"', 0)],
+)
+def test_a_pasted_event_timestamp_is_read_or_left_out(site, printed, stamp):
+    [client] = current_site().clients.values()
+    pasted = read_pasted(f'User-Name = "02:00:00:00:00:01", Acct-Status-Type = Start, Event-Timestamp = {printed}')
+    assert explain_packet(client, pasted, None).exchanges[0].request.stamp == stamp

@@ -76,3 +76,32 @@ def test_a_visit_stays_while_one_of_its_services_is_recent(server, clock):
 
 def test_stored_fingerprints_keep_their_meaning():
     assert fingerprint(("access-1", "02:00:00:00:00:01", 1, "BNG-01")) == 5798054603530755745
+
+
+def test_a_visit_that_was_pruned_while_alive_is_metered_again(server, clock):
+    load_site(SITE.replace('"24h"', '"500d"'))
+    phone = online(server)
+    phone.account(w.INTERIM, 300, 5000, access=True)
+    clock.shift(92 * DAY)
+    sweep()
+    assert not Session.objects.exists()
+    for seconds, octets in ((200, 4000), (300, 5000), (600, 6000), (700, 6500)):
+        phone.account(w.INTERIM, seconds, octets, access=True)
+    assert left(phone) == (TIME - 400, KB * 1024 - 5500)
+    assert sum(LocationUsage.objects.values_list("volume", flat=True)) == 5500
+    assert Session.objects.get().closed_at is None
+
+
+def test_a_pruned_visit_is_known_at_every_place_that_reported_it(server, clock):
+    phone = online(server)
+    phone.account(w.INTERIM, 200, 4000, access=True)
+    phone.nas = "BNG-02"
+    phone.account(w.STOP, 300, 5000, access=True)
+    old_id = phone.access_id
+    clock.shift(91 * DAY)
+    sweep()
+    phone.connect()
+    phone.access_id = old_id
+    for phone.nas in ("BNG-01", "BNG-02"):
+        phone.account(w.INTERIM, 200, 4000, access=True)
+    assert left(phone) == (TIME, KB * 1024)

@@ -59,6 +59,7 @@ class ModelGateway:
         self.has_services = "service" in self.witnesses or rng.random() < 0.5
         self.tells_delay, self.stamps, self.gigawords, self.forgets_name = (rng.random() < 0.5 for _ in range(4))
         self.starts_anew = rng.random() < 0.3  # a standby sends Starts for what it takes over
+        self.never_lost = {STOP}
         self.nas, self.failovers = ACTIVE, 0
         self.clock, self.numbers, self.in_flight = 0, count(), []
         self.line = self.service = None
@@ -78,7 +79,7 @@ class ModelGateway:
     def _post(self, kind, fields):
         rng = self.rng
         fields["stamp"] = self.nas.clock + self.clock if self.stamps else 0
-        copies = rng.choice([1, 1, 1, 2, 3] if kind is STOP else [0, 1, 1, 1, 2]) if self.most_delay else 1
+        copies = rng.choice([1, 1, 1, 2, 3] if kind in self.never_lost else [0, 1, 1, 1, 2]) if self.most_delay else 1
         for _ in range(copies):
             delay = rng.choice([0, 0, 1, rng.randint(0, self.most_delay)]) if self.most_delay else 0
             heapq.heappush(self.in_flight, Packet(self.clock + delay, next(self.numbers), self.clock, kind, fields))

@@ -9,7 +9,7 @@ import pytest
 
 from locations.policy.kicks import line_id
 from tests.policy.model_gateway import ACTIVE, ModelGateway
-from tests.policy.world import DAY, MIB
+from tests.policy.world import DAY, MIB, START
 
 SEEDS = 50 * int(os.environ.get("TEST_SEEDS", 8))
 
@@ -70,7 +70,9 @@ def test_sessions_that_share_an_id_are_each_charged_if_the_gateway_has_timestamp
     def play(seed):
         gateway = ModelGateway(seed, most_delay=most_delay)
         gateway.stamps = True
-        if not logs_in:  # as hostapd does with an answer that it has kept
+        if logs_in:  # with nothing but its Stop, and that after the next login, a session cannot be told apart
+            gateway.never_lost.add(START)
+        else:  # as hostapd does with an answer that it has kept
             gateway.witnesses, gateway.has_services = {"access"}, False
         gateway.connect()
         for _ in range(2):

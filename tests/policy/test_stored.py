@@ -25,16 +25,22 @@ package = [{ name = "p", service = "WIFI", time = "1h", volume = "40 MiB", reset
 location = [{ code = "station", package = "p" }, { code = "library", package = "p", hours = "03:00-23:00" }]
 gateway = [
     { name = "bng", address = "192.0.2.1", secret = "s", disconnect_port = 3799 },
+    { name = "standby", address = "192.0.2.3", secret = "s", disconnect_port = 3799 },
     { name = "sg1", address = "192.0.2.2", secret = "s", disconnect_port = 3799, dialect = "adc", vendor_id = 32473 },
 ]
 """
 KINDS = [Kind.LOGIN, Kind.QUOTA, Kind.START, Kind.INTERIM, Kind.STOP, Kind.RESTART]
 
 
-def any_request(rng, bng, sg1):
+def any_request(rng, now, bng, sg1, standby):
     """From few ids, so that they are shared, reused and heard out of order all the time."""
-    [kind], client = rng.choices(KINDS, [3, 6, 2, 5, 3, 0.7]), sg1 if rng.random() < 0.2 else bng
+    [kind], client = rng.choices(KINDS, [3, 6, 2, 5, 3, 0.7]), rng.choice([sg1, sg1, standby, *[bng] * 7])
     request = Request(kind, client, client.address, "", nas="other" if rng.random() < 0.1 else "nas")
+    if rng.random() < 0.1:
+        request = replace(request, nas=client.address, nas_is_address=True)
+    if not request.is_access_request:
+        delay = rng.choice([0, 0, 0, 5, 1000])
+        request = replace(request, delay=delay, stamp=rng.choice([0, int(now.timestamp()) - delay]))
     if kind is Kind.RESTART:
         return request
     place = "library" if rng.random() < 0.1 else "station"
@@ -59,7 +65,7 @@ def script(seed):
     clients = sorted(current_site().clients.values(), key=lambda client: client.name)
     for _ in range(20):
         now += timedelta(seconds=rng.choice([1, 1, 60, 900, HOUR, 3 * HOUR]))
-        requests = [any_request(rng, *clients) for _ in range(rng.randint(1, 5))]
+        requests = [any_request(rng, now, *clients) for _ in range(rng.randint(1, 5))]
         # The clock stands still within a batch, so nothing could be told to have come after a restart.
         batches.append((now, sorted(requests, key=lambda request: request.kind is Kind.RESTART)))
     return batches
@@ -68,7 +74,7 @@ def script(seed):
 def stored_state():
     """Without row ids, which differ from run to run."""
     sessions = {row.pop("id"): row for row in Session.objects.values(*SessionState.__struct_fields__)}
-    names = {pk: (s["gateway_id"], s["nas"], s["session_id"], s["generation"]) for pk, s in sessions.items()}
+    names = {pk: number for number, pk in enumerate(sorted(sessions))}
     return {
         "sessions": {names[pk]: s | {"parent_id": names.get(s["parent_id"])} for pk, s in sessions.items()},
         "balances": list(Subscriber.objects.order_by("location").values(*Balance.__struct_fields__)),

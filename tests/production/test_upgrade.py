@@ -7,13 +7,13 @@ from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
-from locations.models import GatewayRestart, Session
+from locations.models import GatewayRestart, Session, Subscriber
 from locations.services.sweeps import run_sweep
 from tests.support import wire as w
 from tests.support.phone import CODE, KB, TIME, Phone
 
 FIRST_RELEASE = [("locations", "0003_subscriber_by_tail")]
-MAC = "02:00:00:00:aa:01"
+MAC, NAMELESS = "02:00:00:00:aa:01", "02:00:00:00:aa:02"
 
 
 def migrate(targets=None):
@@ -43,6 +43,10 @@ def site(transactional_db):
         times = {"opened_at": now, "seen_at": now, "stale_at": now + timedelta(hours=1)}
         where = {"mac": MAC, "gateway": gateway, "nas": "BNG-01", "location": location, "source": "127.0.0.1"}
         create("Session", session_id="old", cycle=1, **where, **times, **meters)
+        # One whose NAS gives no name, with its octets about to wrap.
+        create("Subscriber", mac=NAMELESS, location=location, cycle=1, cycle_start=now, volume_left=2**40)
+        meters |= {f"{meter}_volume": 4_000_000_000 for meter in ("acct", "counted")}
+        create("Session", session_id="old", cycle=1, **where | {"mac": NAMELESS, "nas": ""}, **times, **meters)
     finally:
         migrate()
 
@@ -52,8 +56,23 @@ def test_a_visit_from_the_first_release_goes_on_and_ends_with_its_gateway(server
     phone = Phone(server, mac=MAC)
     phone.access_id = "old"
     phone.account(w.INTERIM, 100, 3000 * 1024, access=True)
-    assert Session.objects.values_list("closed_at", "counted_time").get() == (None, 100)
+    assert Session.objects.values_list("closed_at", "counted_time").get(mac=MAC) == (None, 100)
     phone.send(w.request(w.ACCT_REQUEST, [(w.STATUS, w.ACCT_ON), (w.NAS_ID, phone.nas)]))
     run_sweep("restarts")
-    assert Session.objects.get().close_cause == "restart"
+    assert Session.objects.get(mac=MAC).close_cause == "restart"
     assert phone.connect().grant == (TIME - 100, KB - 3000)
+
+
+def test_a_visit_from_the_first_release_can_fail_over(server):
+    phone = Phone(server, mac=MAC)
+    phone.access_id, phone.nas = "old", "BNG-02"
+    phone.account(w.INTERIM, 100, 3000 * 1024, access=True)
+    assert phone.connect().grant == (TIME - 100, KB - 3000)
+
+
+def test_a_visit_from_the_first_release_gets_its_nas_address_and_can_wrap(server):
+    names = [(w.USER_NAME, NAMELESS), (w.SESSION_ID, "old"), (w.NAS_IP, bytes([192, 0, 2, 7])), (w.STATUS, w.INTERIM)]
+    for seconds, octets in ((600, 500_000_000), (1200, 600_000_000)):
+        server.exchange(w.request(w.ACCT_REQUEST, [*names, (w.SESSION_TIME, seconds), (w.OUT_OCTETS, octets)]))
+    assert 2**40 - Subscriber.objects.get(mac=NAMELESS).volume_left == 2**32 + 600_000_000 - 4_000_000_000
+    assert Session.objects.get(mac=NAMELESS).nas == "192.0.2.7"

@@ -36,7 +36,7 @@ def close_visit(
 ) -> list[SessionState]:
     """Return `head` and its open services, closed now or at an earlier moment."""
     return [
-        replace(session, closed_at=max(at, session.opened_at) if at else now, close_cause=cause)
+        replace(session, closed_at=at or now, close_cause=cause)
         for session in device_sessions
         if (session.id == head.id and not session.has_ended) or (session.parent_id == head.id and session.is_open(now))
     ]

@@ -103,5 +103,5 @@ def absorb_starts(work: WorkingCopy, session: SessionState, *, has_reopened: boo
         if is_twin and is_unused and other.close_cause != MERGED and counters.is_at_nas(other, work.request):
             if session.is_access:
                 session = linking.hand_over(work, work.services(other), session)
-            work.put(replace(work.sessions[other.id], closed_at=other.opened_at, close_cause=MERGED))
+            work.put(replace(work.sessions[other.id], closed_at=work.now, close_cause=MERGED))
     return session

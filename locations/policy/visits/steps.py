@@ -122,11 +122,13 @@ class Visits(WorkingCopy):
             # It runs on the answer that went to the old one, or that the gateway has kept.
             session = replace(session, grant_seconds=previous.grant_seconds, grant_cycle=previous.grant_cycle)
             session = replace(session, throttled=previous.throttled) if session.is_access else session
+        if previous.marks & state.ASKED_AGAIN and self.known is None and self.request.kind is Kind.START:
+            session = replace(session, opened_at=min(previous.since, self.moment), up_since=self.moment)
         if session.is_access:
             session = linking.hand_over(self, self._services_since_login(previous), session)
         if not self.has_ended(previous):
             # Left as it is, it could go on beside the session that takes its id.
-            at = min(self.moment, previous.stale_at)
+            at = min(self.now, previous.stale_at)
             for ended in close_visit(list(self.sessions.values()), previous, state.REPLACED, self.now, at):
                 self.put(ended)
         return session
@@ -144,7 +146,7 @@ class Visits(WorkingCopy):
         if self.known is None and access and self.has_ended(access) and not request.is_access_request:
             # A new service is as closed as its visit.
             cause = access.close_cause if access.has_ended else state.RESTARTED
-            session = replace(session, closed_at=max(self.moment, session.opened_at), close_cause=cause)
+            session = replace(session, closed_at=self.now, close_cause=cause)
         action = self._action = lifecycle.look_up(event, lifecycle.state_of(self, session))
         if event is Event.ASKS and (session.has_usage or counters.reached(session, 2 * SLACK) < self.now):
             session = replace(session, marks=session.marks | state.ASKED_AGAIN, up_since=self.now)
@@ -194,6 +196,7 @@ class Visits(WorkingCopy):
             # This Stop was overtaken by a login under its id, whose services now wait for the next session.
             for service in self._services_since_login(session):
                 self.put(linking.leave(self, service))
-        for closed in close_visit(list(self.sessions.values()), session, state.STOPPED, self.now, self.moment):
+        # Not at the Stop's own moment: billing collects visits by when they closed, and would miss a delayed one.
+        for closed in close_visit(list(self.sessions.values()), session, state.STOPPED, self.now):
             self.put(closed)
         return self.sessions[session.id]
