@@ -1,7 +1,9 @@
 """The simulated gateway's sockets: pyrad's client for requests, and a listener for Disconnects."""
 
 import socket
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeAlias
 
 from pyrad.client import Client as RadiusClient
@@ -13,6 +15,8 @@ from locations.policy.site import Client
 from radiusworker import codec
 from radiusworker.attributes import DICTIONARY, as_id, key_of
 from radiusworker.ports import family_of
+
+NAS, STANDBY_NAS = "simulator", "simulator-standby"
 
 # Keyed by dictionary name, or by vendor and type.
 Pairs: TypeAlias = Sequence[tuple[str | tuple[int, int], str | int | bytes]]
@@ -28,8 +32,15 @@ class _Everything:
 
 
 class Link:
-    def __init__(self, client: Client, source: str, server: str, auth_port: int, acct_port: int) -> None:
-        self.client, self.source = client, source
+    def __init__(
+        self, client: Client, source: str, server: str, auth_port: int, acct_port: int, nas: str = NAS
+    ) -> None:
+        self.client, self.source, self.nas = client, source, nas
+        # For Event-Timestamp. It counts simulated seconds, as the sessions' time counters do.
+        self.clock = int(time.time())
+        # During a reboot, the `time.monotonic` at which it takes visitors again.
+        self.up_at = 0.0
+        self._held: list[Pairs] | None = None
         self._where = f"{server} port {auth_port}"
         self._radius = RadiusClient(
             server, auth_port, acct_port, secret=client.secret, dict=DICTIONARY, retries=3, timeout=1
@@ -48,6 +59,26 @@ class Link:
         listener.setblocking(False)
         listener.bind((self.source, self.client.disconnect_port or 0))
         self._listener = listener
+
+    def stop_listening(self) -> None:
+        if self._listener:
+            self._listener.close()
+            self._listener = None
+
+    def report(self, pairs: Pairs) -> None:
+        if self._held is None:
+            self.send(pairs, accounting=True)
+        else:
+            self._held.append(pairs)
+
+    @contextmanager
+    def holding_reports(self) -> Iterator[list[Pairs]]:
+        """Collect the reports in place of sending them."""
+        self._held = []
+        try:
+            yield self._held
+        finally:
+            self._held = None
 
     def send(self, pairs: Pairs, *, accounting: bool = False, login: bool = False) -> codec.Packet:
         packet = self._radius.CreateAcctPacket() if accounting else self._radius.CreateAuthPacket()

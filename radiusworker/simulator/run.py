@@ -11,7 +11,9 @@ from locations.errors import Refused
 from locations.policy.rules import fold
 from locations.policy.site import Client, Place, Site
 from locations.policy.units import rough_size
-from radiusworker.simulator.link import Link, NoAnswer
+from radiusworker.gateways import Gateways
+from radiusworker.simulator import mishaps
+from radiusworker.simulator.link import NAS, STANDBY_NAS, Link, NoAnswer
 from radiusworker.simulator.visitors import VISITORS, Visitor
 
 TICK = 0.5
@@ -41,18 +43,38 @@ def pick_places(site: Site, codes: Sequence[str]) -> list[Place]:
     return places
 
 
-def open_link(client: Client, say: Callable[[str], None]) -> Link:
-    source = _loopback_address(client) or client.address.partition("/")[0]
+def _link(client: Client, source: str, nas: str) -> Link:
     server = settings.RADIUS_HOST
     if ipaddress.ip_address(server).is_unspecified:
         server = "::1" if ":" in source else "127.0.0.1"
-    link = Link(client, source, server, settings.RADIUS_AUTH_PORT, settings.RADIUS_ACCT_PORT)
-    if client.disconnect_port:
+    return Link(client, source, server, settings.RADIUS_AUTH_PORT, settings.RADIUS_ACCT_PORT, nas)
+
+
+def _listen(link: Link, say: Callable[[str], None]) -> None:
+    if port := link.client.disconnect_port:
         try:
             link.listen()
         except OSError as error:
-            say(f"Disconnects will go unanswered: port {client.disconnect_port}: {error.strerror}")
+            say(f"Disconnects will go unanswered: port {port}: {error.strerror}")
+
+
+def open_link(client: Client, say: Callable[[str], None]) -> Link:
+    link = _link(client, _loopback_address(client) or client.address.partition("/")[0], NAS)
+    _listen(link, say)
     return link
+
+
+def open_standby(site: Site, active: Link, address: str | None) -> Link:
+    """The NAS that takes over from `active`. Its address may be another gateway's, whose secret it then uses."""
+    if address is None:
+        return _link(active.client, active.source, STANDBY_NAS)
+    try:
+        dialect, source = Gateways(site.clients.values()).find(address)
+    except ValueError:
+        raise Refused(f"The standby's address {address!r} is not an IP address.") from None
+    if dialect is None or dialect.client.dialect != active.client.dialect:
+        raise Refused(f"No enabled {active.client.dialect} gateway has the standby's address {source}. Add one first.")
+    return _link(dialect.client, source, STANDBY_NAS)
 
 
 class Simulation:
@@ -65,25 +87,67 @@ class Simulation:
             kind(number + 1, random.choice(places), link, random, say) for number in range(visitors)
         ]
         self.stopping = False
+        # By the real seconds into the run at which each is due.
+        self._planned: list[tuple[float, Callable[[], None]]] = []
+        self._delayed: list[mishaps.Delayed] = []
+
+    def plan_failover(self, after: float, standby: Link) -> None:
+        self._planned.append((after, lambda: self._fail_over(standby)))
+
+    def plan_reboot(self, after: float) -> None:
+        self._planned.append((after, self._reboot))
+
+    def _fail_over(self, standby: Link) -> None:
+        self.say(f"Failover: {standby.nas} at {standby.source} takes over the visits of {self.link.nas}.")
+        self._delayed += mishaps.fail_over(self.link, standby, self.visitors)
+        self.link.stop_listening()
+        self.link = standby
+        _listen(standby, self.say)
+
+    def _reboot(self) -> None:
+        self.say(f"Reboot: {self.link.nas} loses its lines, and will use their ids again.")
+        self._delayed += mishaps.reboot(self.link, self.visitors)
+
+    def _deliver(self, due_by: float) -> None:
+        self._delayed.sort(key=lambda packet: packet.due)
+        count = 0
+        while self._delayed and self._delayed[0].due <= due_by:
+            self._delayed[0].send()
+            del self._delayed[0]  # only now, so that one with no answer is sent again
+            count += 1
+        if count:
+            self.say(f"{count} delayed {'packet' if count == 1 else 'packets'} arrived.")
 
     def stop(self, *_: object) -> None:
         self.stopping = True
 
     def run(self, seconds: float | None, speed: int) -> None:
         """Run for that many real seconds. With None it runs until stopped, and waits for a worker that is away."""
-        deadline = time.monotonic() + (seconds or float("inf"))
+        start = time.monotonic()
+        deadline = start + (seconds or float("inf"))
+        self._planned.sort(key=lambda plan: plan[0])
         while not self.stopping and (began := time.monotonic()) < deadline:
+            while self._planned and start + self._planned[0][0] <= began:
+                self._planned.pop(0)[1]()
             try:
+                self._deliver(began)
                 self._tick(max(round(speed * TICK), 1))
             except NoAnswer:
                 if seconds is not None:
                     raise
             time.sleep(max(began + TICK - time.monotonic(), 0))
+        if self._planned:
+            self.say("The simulation ended before a failover or reboot that was asked for.")
+        # They hold use that the summary counts.
+        self._deliver(float("inf"))
         for visitor in self.visitors:
             if visitor.line_id:
                 visitor.leave("the simulation ended", 0)
 
     def _tick(self, seconds: int) -> None:
+        self.link.clock += seconds
+        if time.monotonic() < self.link.up_at:
+            return
         for visitor in self.visitors:
             if self.stopping:
                 return
@@ -106,5 +170,7 @@ class Simulation:
         return (
             f"{len(visitors)} visitors used {rough_size(sum(visitor.total_octets for visitor in visitors))}; "
             f"{sum(visitor.was_throttled for visitor in visitors)} were throttled, and "
-            f"{sum(visitor.was_rejected for visitor in visitors)} got a reject."
+            f"{sum(visitor.was_rejected for visitor in visitors)} got a reject.\n"
+            f"Their true use was {sum(visitor.total_octets for visitor in visitors)} bytes "
+            f"and {sum(visitor.total_seconds for visitor in visitors)} seconds."
         )

@@ -12,9 +12,9 @@ from locations.policy.units import KIB, rough_duration, rough_size
 from radiusworker.attributes import as_text, key_of
 from radiusworker.codec import Packet
 from radiusworker.dialects import adc
+from radiusworker.simulator.link import NAS as NAS
 from radiusworker.simulator.link import Link, Pairs
 
-NAS = "simulator"
 INTERIM_EVERY = 300
 THROTTLED_RATE = 16_000
 _PAUSE_AFTER_REJECT = 1800
@@ -34,11 +34,11 @@ class Visitor(ABC):
         self.ip = f"100.{64 + (number >> 16) % 64}.{number >> 8 & 255}.{number & 255}"
         self.place, self.link, self.random, self._say = place, link, random, say
         self.rate = _RATES[-1 - number % len(_RATES)]
-        self.line_id = self.service = ""
+        self.line_id = self.service = self._lost_id = ""
         self.away_for = self.seconds = self.octets = self.leaves_at = self.time_limit = 0
         self.volume_limit: int | None = None
         self.was_throttled = self.was_rejected = self.must_drop = False
-        self.total_octets = 0
+        self.total_octets = self.total_seconds = self.began_at = 0
 
     @abstractmethod
     def log_in(self) -> bool: ...
@@ -64,7 +64,8 @@ class Visitor(ABC):
             self._join()
 
     def _join(self) -> None:
-        self.line_id, self.seconds, self.octets = f"sim-{secrets.token_hex(8)}", 0, 0
+        self.line_id, self._lost_id = self._lost_id or f"sim-{secrets.token_hex(8)}", ""
+        self.seconds, self.octets, self.began_at = 0, 0, self.link.clock
         self.leaves_at = self.random.randint(1200, 5400)
         if self.log_in():
             self.account("Start")
@@ -79,6 +80,7 @@ class Visitor(ABC):
         self.seconds = min(self.seconds + seconds, self.time_limit)
         self.octets += used
         self.total_octets += used
+        self.total_seconds += self.seconds - before
         if self.seconds == self.time_limit or self.octets == self.volume_limit:
             if not self.reauthorise():
                 self.leave("reconnecting", 0)
@@ -89,6 +91,15 @@ class Visitor(ABC):
 
     def leave(self, why: str, away_for: int) -> None:
         self.account("Stop")
+        self._go_offline(why, away_for)
+
+    def lose_line(self, last_report: str) -> None:
+        """The gateway reboots, and will give the next visit the same ids."""
+        self.account(last_report)
+        self._lost_id = self.line_id
+        self._go_offline("lost the line", 0)
+
+    def _go_offline(self, why: str, away_for: int) -> None:
         self.say(f"{why}, after {rough_duration(self.seconds)} and {self._size(self.octets)}")
         self.line_id, self.away_for, self.must_drop = "", away_for, False
 
@@ -116,7 +127,7 @@ class Visitor(ABC):
         code = self.place.code
         access_point = f"WLAN:wlan1:320:CITY_WIFI:R310:{code}_AP1:".encode()
         return [
-            ("NAS-Identifier", NAS),
+            ("NAS-Identifier", self.link.nas),
             ("NAS-Port-Id", bytes((1, min(len(access_point), 127))) + access_point[:251]),
             ("Agent-Remote-Id", code),
             ("Agent-Circuit-Id", code),
@@ -129,6 +140,7 @@ class Visitor(ABC):
         down = self.octets - up
         return [
             ("Acct-Status-Type", status),
+            ("Event-Timestamp", (self.began_at + self.seconds) % 2**32),
             ("Acct-Session-Time", self.seconds),
             ("Acct-Input-Octets", up % 2**32),
             ("Acct-Input-Gigawords", up >> 32),
@@ -171,7 +183,7 @@ class HuaweiVisitor(Visitor):
     def account(self, status: str) -> None:
         sessions = [self._access(), [*self._service(), ("Acct-Multi-Session-Id", self.line_id)]]
         for session in reversed(sessions) if status == "Stop" else sessions:
-            self.link.send([*session, *self.counters(status)], accounting=True)
+            self.link.report([*session, *self.counters(status)])
 
 
 class AdcVisitor(Visitor):
@@ -208,7 +220,7 @@ class AdcVisitor(Visitor):
 
     def account(self, status: str) -> None:
         usage = self._usage() if status == "Stop" else []
-        self.link.send([*self._pairs(*usage), *self.counters(status)], accounting=True)
+        self.link.report([*self._pairs(*usage), *self.counters(status)])
 
 
 VISITORS: dict[str, type[Visitor]] = {"huawei": HuaweiVisitor, "adc": AdcVisitor}

@@ -62,6 +62,11 @@ def test_each_action_runs_and_is_audited(server):
         ("sweep everything", "no sweep 'everything'"),
         ("simulate --dialect adc", "no enabled adc gateway"),
         ("simulate --visitors 0", "--visitors must be"),
+        ("simulate --reboot-after soon", "--reboot-after: 'soon' is not a duration"),
+        ("simulate --failover-after 15s", "must be less than --duration"),
+        ("simulate --standby-address 127.0.0.2", "goes with --failover-after"),
+        ("simulate --failover-after 1s --standby-address here", "'here' is not an IP address"),
+        ("simulate --failover-after 1s --standby-address 127.0.0.2", "No enabled huawei gateway has"),
     ],
 )
 def test_a_mistake_is_named(site, arguments, cause):
