@@ -69,6 +69,11 @@ class Request(Struct, frozen=True, gc=False):
         return bool(self.quota_time or self.quota_volume or self.acct_time or self.acct_volume or self.remainders)
 
     @property
+    def asks_afresh(self) -> bool:
+        """Whether it is an Access-Request with no usage."""
+        return self.kind in _ACCESS_KINDS and not self.has_usage
+
+    @property
     def key(self) -> SessionKey:
         return self.session_id, self.mac, self.client.id, self.nas
 

@@ -26,6 +26,21 @@ from locations.services.rows import CapRow, DisconnectRow, LogRow, RestartRow, U
 _NO_HISTORY = History()
 
 
+def _goes_on(sessions: Iterable[SessionState], request: Request, session_id: str, now: datetime) -> bool:
+    """Whether the newest session with the id is under way at the packet's NAS, as it nearly always is."""
+    newest = None
+    for s in sessions:
+        if s.session_id == session_id and (newest is None or s.generation >= newest.generation):
+            newest = s
+    return (
+        newest is not None
+        and newest.gateway_id == request.client.id
+        and newest.nas == request.nas
+        and newest.is_open(now)
+        and (newest.has_usage or not newest.is_only_started)
+    )
+
+
 class Ledger:
     def __init__(self, store: sql.Store, loaded: sql.Loaded) -> None:
         self.store = store
@@ -63,7 +78,9 @@ class Ledger:
     def load_history(self, requests: Iterable[Request]) -> History:
         """Fetch what packets for closed or unknown sessions need. Most batches have none, and pay nothing."""
         requests = list(requests)
-        unusual = [request for request in requests if request.mac and self._is_unusual(request)]
+        macs = {request.mac for request in requests if request.mac and self._is_unusual(request)}
+        # One such packet can make its device's later ones unusual too.
+        unusual = [request for request in requests if request.mac in macs] if macs else []
         missing = {
             session.parent_id
             for sessions in self._sessions.values()
@@ -75,24 +92,19 @@ class Ledger:
         nases = {request.key[2:] for request in requests if request.kind is Kind.RESTART}
         if not (unusual or nases):
             return _NO_HISTORY
-        macs, ids = {request.mac for request in unusual}, {request.session_id for request in unusual}
+        ids = {request.session_id for request in unusual}
         self._add_sessions(Session.objects.filter(parent=None, mac__in=macs, access_id__in=ids).exclude(access_id=""))
         nases |= {request.key[2:] for request in unusual}
         nases |= {(session.gateway_id, session.nas) for mac in macs for session in self._sessions[mac].values()}
         return history_of(unusual, nases)
 
     def _is_unusual(self, request: Request) -> bool:
-        if request.is_access_request and not request.has_usage and not request.access_id:
+        if request.asks_afresh and not request.access_id:
             return False
-        open_ids = {
-            s.session_id
-            for s in self._sessions[request.mac].values()
-            if s.gateway_id == request.client.id
-            and s.nas == request.nas
-            and s.is_open(self.now)
-            and not (s.is_only_started and s.session_id == request.session_id and not s.has_usage)
-        }
-        return request.session_id not in open_ids or (bool(request.access_id) and request.access_id not in open_ids)
+        sessions = self._sessions[request.mac].values()
+        return not _goes_on(sessions, request, request.session_id, self.now) or (
+            bool(request.access_id) and not _goes_on(sessions, request, request.access_id, self.now)
+        )
 
     def _add_sessions(self, query: QuerySet[Session]) -> None:
         for values in query.values_list(*SessionState.__struct_fields__):

@@ -40,6 +40,16 @@ def test_a_visit_can_fail_back():
     assert (world.spent, line(world)) == ((300, 300 * 1024), (1, "nas", "192.0.2.1"))
 
 
+def test_a_standby_continues_the_newest_session_with_the_id():
+    world = World()
+    world.login()
+    world.access(INTERIM, 180, 20 * MIB)
+    world.reboot()
+    world.login()
+    world.access(INTERIM, 300, 30 * MIB, **STANDBY)
+    assert (world.spent, line(world)) == ((480, 50 * MIB), (2, "standby", "192.0.2.2"))
+
+
 def test_a_login_at_the_other_gateway_makes_it_another_session():
     world = connected()
     world.access(INTERIM, 100, 5 * MIB)

@@ -91,7 +91,9 @@ def _continued(work: WorkingCopy, elsewhere: list[SessionState]) -> SessionState
         return next(unused, None) if request.kind is Kind.START else None
     if not request.from_service and request.session_id and unnamed_login(work):
         return None
-    return max((s for s in elsewhere if _may_continue(work, s)), key=lambda s: s.own_time, default=None)
+    # The newest, but not one that only another standby's Start opened.
+    candidates = (s for s in elsewhere if _may_continue(work, s))
+    return min(candidates, key=lambda s: s.is_only_started and not s.marks & STARTED_AGAIN, default=None)
 
 
 def _may_continue(work: WorkingCopy, session: SessionState) -> bool:

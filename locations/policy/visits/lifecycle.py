@@ -62,7 +62,7 @@ def state_of(work: WorkingCopy, session: SessionState) -> State:
 
 def opening_event(work: WorkingCopy, session: SessionState) -> Event | None:
     """The events that may begin a new session. They are known before the packet's location and visit are."""
-    if work.request.is_access_request and not work.request.has_usage:
+    if work.request.asks_afresh:
         return Event.ASKS
     return Event.STARTS_AGAIN if identity.begins_again(work, session) else None
 

@@ -119,7 +119,7 @@ def _belongs(work: WorkingCopy, service: SessionState, access: SessionState) -> 
         return False
     if not is_here:
         return request.has_usage and request.acct_time + SLACK >= service.own_time
-    is_from_before = is_login or (request.kind is Kind.START and work.restart_after(service) is not None)
+    is_from_before = request.asks_afresh or (request.kind is Kind.START and work.restart_after(service) is not None)
     return is_open or not is_from_before
 
 

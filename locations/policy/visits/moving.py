@@ -37,7 +37,7 @@ def is_newest(work: WorkingCopy, session: SessionState) -> bool:
     request, head = work.request, work.parent(session) or session
     if work.is_before(head.since):
         return False
-    if request.is_access_request and not request.has_usage:
+    if request.asks_afresh:
         return True
     if _sender(request) not in (head.also_at or ()):
         return not counters.is_lower(request, session)
@@ -99,6 +99,8 @@ def absorb_starts(work: WorkingCopy, session: SessionState, *, has_reopened: boo
     """Close the sessions that a Start opened under this one's id, before a report showed that this one goes on."""
     for other in list(work.sessions.values()):
         is_twin = other.session_id == session.session_id and other.generation > session.generation
+        # Other closed sessions are not loaded. They are absorbed when a packet names them.
+        is_twin &= other.is_open(work.now) or other.session_id == work.request.session_id
         is_unused = other.is_only_started or (other.marks & STARTED_AGAIN and not other.has_usage and has_reopened)
         if is_twin and is_unused and other.close_cause != MERGED and counters.is_at_nas(other, work.request):
             if session.is_access:

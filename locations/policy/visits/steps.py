@@ -62,7 +62,11 @@ class Visits(WorkingCopy):
         request, session = self.request, self.known
         is_access = not request.from_service or request.access_id == request.session_id != ""
         # Only then can there be services that were seen before it.
-        is_first_seen = session is None or session.is_only_started or not counters.is_at_nas(session, request)
+        is_first_seen = (
+            session is None
+            or (session.is_only_started and not session.has_usage)
+            or not counters.is_at_nas(session, request)
+        )
         if session is None:
             session = self._open(location_id, new_id, is_access)
         elif request.kind is Kind.LOGIN:
@@ -71,7 +75,7 @@ class Visits(WorkingCopy):
             session = replace(session, is_access=True)  # access and service share one id
         if not session.is_access:
             session = linking.link(self, session, self.known)
-        elif is_first_seen:
+        elif is_first_seen and not self._is_superseded:
             session = linking.adopt_services(self, session)
         return self._follow(session)
 
