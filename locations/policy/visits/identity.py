@@ -76,10 +76,7 @@ def _is_of_older(work: WorkingCopy, session: SessionState, older: SessionState) 
 
 
 def _repeats(request: Request, session: SessionState) -> bool:
-    return request.acct_volume > 0 and (request.acct_time, request.acct_volume) == (
-        session.acct_time,
-        session.acct_volume,
-    )
+    return 0 < request.acct_volume == session.acct_volume and request.acct_time == session.acct_time
 
 
 def _continued(work: WorkingCopy, elsewhere: list[SessionState]) -> SessionState | None:

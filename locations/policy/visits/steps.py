@@ -9,7 +9,7 @@ from locations.policy.messages import Request
 from locations.policy.state import Device, History, SessionState
 from locations.policy.units import MAX_DURATION
 from locations.policy.visits import counters, identity, lifecycle, linking, moving
-from locations.policy.visits.closing import STALE_MARGIN, close_restarted, close_visit, stale_deadline
+from locations.policy.visits.closing import STALE_MARGIN, close_visit, stale_deadline
 from locations.policy.visits.counters import SLACK
 from locations.policy.visits.lifecycle import BEGIN, CLOSE, FOLLOW, REOPEN, STAY, Event
 from locations.policy.visits.working import WorkingCopy
@@ -77,7 +77,18 @@ class Visits(WorkingCopy):
             session = linking.link(self, session, self.known)
         elif is_first_seen and not self._is_superseded:
             session = linking.adopt_services(self, session)
-        return self._follow(session)
+        return session if self._is_routine(session) else self._follow(session)
+
+    def _is_routine(self, session: SessionState) -> bool:
+        """Nearly every packet is for an open visit that stays where it is. The table would change nothing."""
+        request, access = self.request, self.parent(session)
+        return (
+            request.kind is not Kind.STOP
+            and not (self.known and (session.marks & state.ASKED_AGAIN or request.asks_afresh))
+            and session.is_open(self.now)
+            and moving.is_at_sender(session, request)
+            and (access is None or (access.is_open(self.now) and moving.is_at_sender(access, request)))
+        )
 
     def _open(self, location_id: int, new_id: int, is_access: bool) -> SessionState:
         request, previous = self.request, self.previous
@@ -112,10 +123,9 @@ class Visits(WorkingCopy):
             throttled=request.fair_use,
             marks=0 if request.nas_identifier else state.NAMELESS,
         )
-        is_from_before_restart = request.delay and self.restarted_at and self.restarted_at <= self.now
-        return (
-            (close_restarted([session], self.history.restarts) or [session])[0] if is_from_before_restart else session
-        )
+        if request.delay and (restart := self.restart_after(session)) and restart <= self.now:
+            return replace(session, closed_at=restart, close_cause=state.RESTARTED)
+        return session
 
     def _succeed(self, previous: SessionState, session: SessionState) -> SessionState:
         """End the session whose id was used again."""
@@ -152,11 +162,7 @@ class Visits(WorkingCopy):
             cause = access.close_cause if access.has_ended else state.RESTARTED
             session = replace(session, closed_at=self.now, close_cause=cause)
         action = self._action = lifecycle.look_up(event, lifecycle.state_of(self, session))
-        if event is Event.ASKS and (session.has_usage or counters.reached(session, 2 * SLACK) < self.now):
-            session = replace(session, marks=session.marks | state.ASKED_AGAIN, up_since=self.now)
-        elif session.marks & state.ASKED_AGAIN and event in (Event.GOES_ON, Event.TAKEN_OVER):
-            session = replace(session, marks=session.marks & ~state.ASKED_AGAIN)
-
+        session = self._note_asking(session)
         revives_visit = False
         if access is not None and action in (FOLLOW, REOPEN) and not access.is_open(self.now):
             for_visit = Event.GOES_ON if event is Event.ASKS else event
@@ -170,6 +176,14 @@ class Visits(WorkingCopy):
         if revives_visit and (access := self.parent(session)):
             self.put(self._reopened(access))
         return moving.absorb_starts(self, self._reopened(session), has_reopened=True) if action is REOPEN else session
+
+    def _note_asking(self, session: SessionState) -> SessionState:
+        """An Access-Request in mid-session either renews it or precedes a new Start. The next report tells which."""
+        if self._event is Event.ASKS and (session.has_usage or counters.reached(session, 2 * SLACK) < self.now):
+            return replace(session, marks=session.marks | state.ASKED_AGAIN, up_since=self.now)
+        if session.marks & state.ASKED_AGAIN and self._event in (Event.GOES_ON, Event.TAKEN_OVER):
+            return replace(session, marks=session.marks & ~state.ASKED_AGAIN)
+        return session
 
     def _reopened(self, session: SessionState) -> SessionState:
         return replace(
