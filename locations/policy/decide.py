@@ -82,6 +82,9 @@ class _Turn:
     def _drop_if_unwanted(self, visit: SessionState, blocked: bool, dropped: tuple[Kick, ...]) -> tuple[Kick, ...]:
         running = self.cycle_end is not None
         cause = kicks.should_be_offline(visit, self.balance, self.place, self.now, blocked=blocked, running=running)
+        if cause is None and not self.place.terms.parallel_visits:
+            is_displaced = kicks.has_outlived_displacement(visit, self.visits.sessions.values(), self.now)
+            cause = DisconnectCause.NEW_LOGIN if is_displaced else None
         if cause is None or not visit.is_open(self.now) or any(kick.visit.id == visit.id for kick in dropped):
             return ()
         return kicks.kick([visit], cause, self.site)

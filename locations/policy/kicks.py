@@ -7,7 +7,7 @@ from locations.policy import balances
 from locations.policy.hours import seconds_until_closing
 from locations.policy.messages import Kick
 from locations.policy.site import Place, Site
-from locations.policy.state import Balance, SessionState
+from locations.policy.state import REOPENED, Balance, SessionState
 from locations.policy.vocabulary import DisconnectCause
 
 
@@ -58,6 +58,14 @@ def displaced(sessions: Iterable[SessionState], login: SessionState, site: Site,
     """The subscriber's visits other than that of a new login."""
     others = [visit for visit in open_visits(sessions, now, login.location_id) if visit.id != login.id]
     return kick(others, DisconnectCause.NEW_LOGIN, site)
+
+
+def has_outlived_displacement(visit: SessionState, sessions: Iterable[SessionState], now: datetime) -> bool:
+    """Whether a visit has come back to life beside that of a later login."""
+    return visit.marks & REOPENED > 0 and any(
+        other.grant_seconds and other.opened_at > visit.opened_at
+        for other in open_visits(sessions, now, visit.location_id)
+    )
 
 
 def due_full_speed(sessions: Iterable[SessionState], balance: Balance, site: Site, now: datetime) -> tuple[Kick, ...]:

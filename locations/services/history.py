@@ -14,15 +14,14 @@ def fingerprint(key: SessionKey) -> int:
     return int.from_bytes(blake2b("\n".join(map(str, key)).encode(), digest_size=8).digest(), signed=True)
 
 
-def remains_of(session: SessionState, now: datetime) -> list[PrunedSession]:
-    """A row for each place that the session was reported from. One that gave no NAS-Identifier is kept without."""
-    places = {(session.gateway_id, session.nas_identifier)}
-    places |= {(int(gateway_id), str(nas)) for gateway_id, nas, _ in session.also_at or ()}
+def _anywhere(session_id: str, mac: str) -> int:
+    """A session's fingerprint names no gateway, since its reports may come through any."""
+    return fingerprint((session_id, mac, 0, ""))
+
+
+def remains_of(session: SessionState, now: datetime) -> PrunedSession:
     last_time = PrunedSession.STOPPED_FOR_GOOD if session.is_stopped else session.own_time
-    return [
-        PrunedSession(fingerprint((session.session_id, session.mac, *place)), session.opened_at, now, last_time)
-        for place in places
-    ]
+    return PrunedSession(_anywhere(session.session_id, session.mac), session.opened_at, now, last_time)
 
 
 def history_of(requests: Iterable[Request], nases: Set[tuple[int, str]]) -> History:
@@ -32,14 +31,18 @@ def history_of(requests: Iterable[Request], nases: Set[tuple[int, str]]) -> Hist
     )
     keys: dict[int, set[SessionKey]] = {}
     for request in requests:
-        for nas in {request.nas_identifier, ""}:
-            keys.setdefault(fingerprint((*request.key[:3], nas)), set()).add(request.key)
-    opened, unstopped = {}, {}
-    for pruned in PrunedSession.objects.filter(pk__in=keys):
+        # Version 1.0 kept the gateway and NAS-Identifier too.
+        by_place = [fingerprint((*request.key[:3], nas)) for nas in (request.nas_identifier, "")]
+        for number in (_anywhere(request.session_id, request.mac), *by_place):
+            keys.setdefault(number, set()).add(request.key)
+    opened: dict[SessionKey, datetime] = {}
+    unstopped: dict[SessionKey, int] = {}
+    for pruned in PrunedSession.objects.filter(pk__in=keys).order_by("pruned_at"):
         # With no counter on record, only one that has run past the pruning is surely no replay.
         age = int((pruned.pruned_at - pruned.opened_at).total_seconds())
         for key in keys[pruned.pk]:
             opened[key] = pruned.opened_at
+            unstopped.pop(key, None)
             if pruned.last_time != PrunedSession.STOPPED_FOR_GOOD:
                 unstopped[key] = age if pruned.last_time is None else pruned.last_time
     return History(

@@ -61,7 +61,7 @@ def _prune_sessions(before: datetime, now: datetime) -> int:
     def delete(doomed: QuerySet[models.Session], macs: list[str]) -> int:
         sessions = [session.as_state() for session in doomed.order_by("generation", "opened_at")]
         # The newest session with an id speaks for it.
-        remains = {row.pk: row for s in sessions if s.close_cause != MERGED for row in remains_of(s, now)}
+        remains = {row.pk: row for row in (remains_of(s, now) for s in sessions if s.close_cause != MERGED)}
         models.PrunedSession.objects.bulk_create(
             remains.values(),
             update_conflicts=True,

@@ -1,4 +1,8 @@
-from locations.models import AuditRecord, DecisionLog, LocationUsage, Session, Subscriber
+from datetime import timedelta
+
+from django.utils import timezone
+
+from locations.models import AuditRecord, DecisionLog, Gateway, LocationUsage, PrunedSession, Session, Subscriber
 from locations.services import actions, retention
 from locations.services.ledger import fingerprint
 from locations.services.sweeps import run_sweep
@@ -92,7 +96,7 @@ def test_a_visit_that_was_pruned_while_alive_is_metered_again(server, clock):
     assert Session.objects.get().closed_at is None
 
 
-def test_a_pruned_visit_is_known_at_every_place_that_reported_it(server, clock):
+def test_a_pruned_visit_is_known_wherever_it_is_replayed_from(server, clock):
     phone = online(server)
     phone.account(w.INTERIM, 200, 4000, access=True)
     phone.nas = "BNG-02"
@@ -102,6 +106,16 @@ def test_a_pruned_visit_is_known_at_every_place_that_reported_it(server, clock):
     sweep()
     phone.connect()
     phone.access_id = old_id
-    for phone.nas in ("BNG-01", "BNG-02"):
+    for phone.nas in ("BNG-01", "BNG-02", "BNG-03"):
         phone.account(w.INTERIM, 200, 4000, access=True)
     assert left(phone) == (TIME, KB * 1024)
+
+
+def test_a_fingerprint_from_the_first_release_stops_replays_but_not_a_line_that_is_still_up(server, clock):
+    phone = online(server)
+    phone.new_ids()
+    number, now = fingerprint((phone.access_id, phone.mac, Gateway.objects.get().pk, phone.nas)), timezone.now()
+    PrunedSession.objects.create(pk=number, opened_at=now - timedelta(days=91), pruned_at=now)
+    for seconds, octets in ((200, 4000), (300, 5000), (92 * DAY, 6000), (92 * DAY + 60, 6500)):
+        phone.account(w.INTERIM, seconds, octets, access=True)
+    assert left(phone) == (TIME - 60, KB * 1024 - 500)

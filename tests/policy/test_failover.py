@@ -58,12 +58,26 @@ def test_a_login_at_the_other_gateway_makes_it_another_session():
     assert world.spent == (300, 11 * MIB)
 
 
-def test_a_lower_counter_from_a_new_place_is_a_late_packet_if_its_delay_explains_it():
+@pytest.mark.parametrize(
+    ("seconds", "late"),
+    [(300, {"delay": 300, **STANDBY}), (599, STANDBY), (300, {"client": OTHER_BNG, "stamp": 1300})],
+    ids=["delayed", "a second apart", "the same NAS and beginning"],
+)
+def test_a_lower_counter_from_a_new_place_is_a_late_packet_if_something_explains_it(seconds, late):
     world = connected()
-    world.wait(600)
-    world.access(INTERIM, 600, 100 * MIB)
-    world.access(INTERIM, 300, 50 * MIB, delay=300, **STANDBY)
+    world.access(INTERIM, 600, 100 * MIB, stamp=1600)
+    world.access(INTERIM, seconds, 50 * MIB, **late)
     assert (world.spent, line(world)) == ((600, 100 * MIB), (1, "nas", "192.0.2.1"))
+
+
+@pytest.mark.parametrize(("seconds", "mib"), [(660, 110), (120, 20)])
+def test_a_report_without_a_name_goes_to_the_nas_whose_counter_it_follows(seconds, mib):
+    world = World()
+    for nas, *report in (("one", 600, 100 * MIB), ("two", 60, 10 * MIB)):
+        world.login(nas=nas)
+        world.access(INTERIM, *report, nas=nas)
+    world.access(STOP, seconds, mib * MIB, **NAMELESS)
+    assert world.spent == (720, 120 * MIB)
 
 
 def test_only_the_nas_that_has_the_visit_now_closes_it_by_restarting():

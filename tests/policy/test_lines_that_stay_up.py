@@ -110,6 +110,17 @@ def test_a_new_login_drops_the_other_visits_at_its_location_if_the_package_says_
     assert kicked(world) == dropped
 
 
+def test_a_displaced_line_that_outlives_its_disconnect_gets_another():
+    world = connected(parallel_visits=False)
+    world.wait(60)
+    world.login("B")
+    world.confirm_disconnect(world.sessions[1])
+    world.access(INTERIM, 10, MIB, id="B")
+    assert kicked(world) == []
+    world.access(INTERIM, 70, MIB)
+    assert kicked(world) == [("A", "new_login")]
+
+
 @pytest.mark.parametrize("repeat", [{"delay": 5}, {"delay": 4}, {"stamp": 77}])
 def test_a_repeated_accounting_on_spares_the_visits_since(repeat):
     world = World()

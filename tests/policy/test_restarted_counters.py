@@ -77,6 +77,15 @@ def test_a_login_and_a_start_under_an_open_id_count_from_zero(stop_is_late):
     assert (world.spent, world.open_ids) == ((700, 55 * MIB), {"A", "T"})
 
 
+def test_after_a_login_the_timestamps_show_a_new_session_whose_start_and_predecessors_stop_are_lost():
+    world = World()
+    world.login()
+    play(world, *FIRST[:2])
+    world.login()
+    play(world, *SECOND[1:])
+    assert world.spent == (600, 50 * MIB)
+
+
 def test_a_start_long_after_a_reauthorisation_is_only_a_repeat():
     world = connected()
     world.access(INTERIM, 100, 5 * MIB)

@@ -33,6 +33,8 @@ def find(work: WorkingCopy) -> tuple[SessionState | None, bool]:
     if len(namesakes) < 2 and (not namesakes or counters.is_at_nas(namesakes[0], request)):
         return namesakes[0] if namesakes else None, False
     here = [s for s in namesakes if is_known_here(s, request)]
+    if not request.nas_identifier and (likeliest := _among_nases(work, here)):
+        return likeliest, False
     meant = _meant(work, here) if len(here) > 1 and not request.is_access_request else here[0] if here else None
     if meant is not None and meant is not here[0]:
         # A report from well after its successor began shows that the two run side by side.
@@ -43,6 +45,15 @@ def find(work: WorkingCopy) -> tuple[SessionState | None, bool]:
     if meant is not None and meant.marks & STARTED_AGAIN:
         others = list(takewhile(lambda s: s not in here, others))
     return _continued(work, others) or meant, False
+
+
+def _among_nases(work: WorkingCopy, here: list[SessionState]) -> SessionState | None:
+    """For a report that names no NAS while several have this id in use: the one whose counter it follows best."""
+    request = work.request
+    in_use = [s for s in here if s.is_open(work.now) and not s.is_only_started]
+    if not request.has_usage or len({s.nas for s in in_use}) < 2:
+        return None
+    return max(in_use, key=lambda s: (s.source == request.source, not counters.is_lower(request, s), s.own_time))
 
 
 def _meant(work: WorkingCopy, here: list[SessionState]) -> SessionState:
@@ -97,11 +108,15 @@ def _may_continue(work: WorkingCopy, session: SessionState) -> bool:
     request = work.request
     if not counters.is_lower(request, session):
         return True
-    # Then it must be a late packet: of a visit that is known here, or with a delay that explains its counter.
-    if (access := work.parent(session)) and is_known_here(access, request):
+    # Two gateways may count a second or two apart, and a delay explains as much again.
+    leeway = request.delay + min(SLACK, session.own_time // 100)
+    if counters.reported_time(request, session) + leeway >= session.own_time:
         return True
-    expected = counters.reached(session, request.acct_time)
-    return request.delay > 0 and abs((work.moment - expected).total_seconds()) <= SLACK
+    is_same_nas = request.nas_identifier and request.nas == session.nas and request.stamp and session.stamp
+    if is_same_nas and abs(counters.began_apart(session, request)) <= 1:
+        return True  # retried over another path
+    access = work.parent(session)
+    return access is not None and is_known_here(access, request)
 
 
 def unnamed_login(work: WorkingCopy) -> SessionState | None:
@@ -120,12 +135,11 @@ def begins_again(work: WorkingCopy, session: SessionState) -> bool:
         access = work.parent(session)
         return access is not None and access.is_stopped and access.marks & session.marks & ASKED_AGAIN > 0
     # The new session's Start is lost or late.
-    return (
-        session.marks & STOP_HEARD > 0
-        and request.acct_time > 0
-        and counters.began_after(session, request)
-        and (request.acct_time, request.acct_volume) != (session.acct_time, session.acct_volume)
-    )
+    if not (request.acct_time and counters.began_after(session, request)):
+        return False
+    if session.marks & STOP_HEARD:
+        return (request.acct_time, request.acct_volume) != (session.acct_time, session.acct_volume)
+    return session.marks & ASKED_AGAIN > 0 and request.acct_time < session.acct_time
 
 
 def _is_fresh_start(work: WorkingCopy, session: SessionState) -> bool:

@@ -41,7 +41,8 @@ class Visits(WorkingCopy):
         """Whether the packet begins a new session under the id of a pruned one that opened then."""
         if self.request.is_access_request:
             return not self.request.has_usage
-        return self.request.kind is Kind.START and self.restarted_at is not None and opened_at <= self.restarted_at
+        has_restarted = self.restarted_at is not None and opened_at <= self.restarted_at
+        return self.request.kind is Kind.START and (has_restarted or identity.unnamed_login(self) is not None)
 
     def named_access(self) -> SessionState | None:
         """The session that Acct-Multi-Session-Id names."""
