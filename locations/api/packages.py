@@ -43,7 +43,7 @@ class PackageOutput(Schema):
     max_grant: int | None
     next_service: str
     access_lists: dict[str, int] = Field(description="ADC SG-1: the bytes for each access list.")
-    parallel_visits: bool = Field(description="If false, a new login drops the subscriber's other open visits.")
+    parallel_visits: bool = Field(True, description="If false, a new login drops the subscriber's other open visits.")
 
 
 class PackagePage(Page):

@@ -60,6 +60,11 @@ def filled_in(text, **values):
     return text
 
 
+def knows_the_proxy(server):
+    secret = PROXY_SECRET.encode()
+    return server.exchange(w.request(w.STATUS_SERVER, [], secret=secret), wait=0.2, secret=secret)
+
+
 @pytest.fixture
 def proxy(request, running, tmp_path):
     program, front, disconnect_port = need("freeradius"), w.Server(free_port(), free_port()), free_port()
@@ -78,8 +83,8 @@ def proxy(request, running, tmp_path):
         (folder / "radiusd.conf").write_text(main)
         process = subprocess.Popen([program, "-X", "-d", folder], stdout=log, stderr=log, start_new_session=True)
         try:
-            probe = w.request(w.STATUS_SERVER, [], secret=PROXY_SECRET.encode())
-            eventually(lambda: running.server.exchange(probe, wait=0.2, secret=PROXY_SECRET.encode()))
+            # Each of the worker's processes learns the new secret by itself, and a probe reaches any one of them.
+            eventually(lambda: all(knows_the_proxy(running.server) for _ in range(24)))
             eventually(lambda: process.poll() is not None or front.is_up())
             assert process.poll() is None
             yield SimpleNamespace(front=front, bng=bng, macportal=running)
