@@ -116,6 +116,17 @@ def test_a_service_that_the_standby_starts_is_part_of_the_visit():
     assert (world.spent, world.open_ids) == ((700, 110 * MIB), set())
 
 
+@pytest.mark.parametrize("then", [STANDBY, {}], ids=["its visit follows", "it fails back"])
+def test_such_a_service_is_taken_in_whichever_session_reports_first(then):
+    world = connected()
+    world.wait(600)
+    world.quota(id="T", **STANDBY)
+    world.service(STOP, 600, 100 * MIB, **then)
+    world.access(INTERIM, 700, 110 * MIB, **then)
+    world.quota(100, 10 * MIB, id="T", **then)
+    assert world.spent == (700, 110 * MIB)
+
+
 @pytest.mark.parametrize(("first", "then"), [({}, NAMELESS), (NAMELESS, {})])
 def test_a_packet_may_leave_out_the_name_of_its_nas(first, then):
     world = World()

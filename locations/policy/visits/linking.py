@@ -94,8 +94,14 @@ def link(work: WorkingCopy, service: SessionState, known: SessionState | None) -
         if access is not None and access.id == service.parent_id:
             return service
         service = leave(work, service)
+    elif known is None:
+        access = newest_open_access(work, service.location_id)
+    elif service.parent_id is None and not service.access_id and not counters.is_at_nas(service, work.request):
+        # It began at a standby, and has now come to where its visit is.
+        access = newest_open_access(work, service.location_id)
+        access = access if access and access.opened_at < service.opened_at else None
     else:
-        access = newest_open_access(work, service.location_id) if known is None else None
+        access = None
     return join(work, access, service)[1] if access is not None and access.is_access else service
 
 
@@ -105,6 +111,16 @@ def adopt_services(work: WorkingCopy, access: SessionState) -> SessionState:
         is_orphan = not service.is_access and service.parent_id is None and service.id != access.id
         if is_orphan and _belongs(work, service, access):
             access = join(work, access, service)[0]
+    return access
+
+
+def adopt_waiting_here(work: WorkingCopy, access: SessionState) -> SessionState:
+    """The same when one of its services has moved it: the standby may have started another service first."""
+    for service in list(work.sessions.values()):
+        is_waiting = not service.is_access and service.parent_id is None and service.is_open(work.now)
+        is_its_own = service.access_id in ("", access.session_id) and service.opened_at > access.opened_at
+        if is_waiting and is_its_own and service.location_id == access.location_id:
+            access = join(work, access, service)[0] if is_known_here(service, work.request) else access
     return access
 
 

@@ -54,6 +54,8 @@ def move(work: WorkingCopy, session: SessionState) -> SessionState:
     if is_news:
         origin = f"{head.nas_identifier} at {head.source}" if head.nas_identifier else head.source
         work.news += (f"The session moved here from {origin}",)
+    if head.id != session.id and not counters.is_at_nas(head, request):
+        head = linking.adopt_waiting_here(work, head)
     for member_id in dict.fromkeys(s.id for s in (session, head, *work.services(head))):
         if (member := work.sessions[member_id]).close_cause != MERGED and not is_at_sender(member, request):
             absorb_starts(work, work.put(_moved(work, member, is_news)))

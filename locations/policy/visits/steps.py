@@ -175,7 +175,7 @@ class Visits(WorkingCopy):
         if action is REOPEN or revives_visit:
             self.news += ("The gateway still reports this session, so it is open again",)
         if revives_visit and (access := self.parent(session)):
-            self.put(self._reopened(access))
+            moving.absorb_starts(self, self.put(self._reopened(access)), has_reopened=True)
         return moving.absorb_starts(self, self._reopened(session), has_reopened=True) if action is REOPEN else session
 
     def _note_asking(self, session: SessionState) -> SessionState:
