@@ -94,6 +94,10 @@ def _sign(secret: bytes, message: bytes) -> bytes:
     return md5(outer + md5(inner + message).digest()).digest()
 
 
+def _is_signed_with(secret: bytes, data: bytes, at: int) -> bool:
+    return hmac.compare_digest(_sign(secret, data[:at] + _ZEROS + data[at + 16 :]), data[at : at + 16])
+
+
 def verify(packet: Packet, secret: bytes, signature: str) -> None:
     """Drop the packet unless it is authentic and as signed as the gateway's `signature` setting asks."""
     data = packet.data
@@ -102,8 +106,7 @@ def verify(packet: Packet, secret: bytes, signature: str) -> None:
         if not hmac.compare_digest(md5(data + secret).digest(), packet.data[4:HEADER]):
             raise Drop(Reason.BAD_AUTHENTICATOR)
     if at := packet.signature_at:
-        expected = _sign(secret, data[:at] + _ZEROS + data[at + 16 :])
-        if not hmac.compare_digest(expected, data[at : at + 16]):
+        if not _is_signed_with(secret, data, at):
             raise Drop(Reason.BAD_SIGNATURE)
     elif packet.code != AccountingRequest:
         if packet.code != AccessRequest:
@@ -120,7 +123,7 @@ def answers(reply: Packet, request_authenticator: bytes, secret: bytes) -> bool:
     if not hmac.compare_digest(md5(data + secret).digest(), reply.data[4:HEADER]):
         return False
     at = reply.signature_at
-    return not at or hmac.compare_digest(_sign(secret, data[:at] + _ZEROS + data[at + 16 :]), data[at : at + 16])
+    return not at or _is_signed_with(secret, data, at)
 
 
 def password_matches(packet: Packet, secret: bytes, password: bytes) -> bool:

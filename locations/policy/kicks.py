@@ -29,12 +29,15 @@ def kick(visits: Iterable[SessionState], cause: DisconnectCause, site: Site) -> 
     )
 
 
+def _has_run_dry(visit: SessionState, balance: Balance) -> bool:
+    return not (balances.has_time(balance) and (visit.throttled or balances.has_volume(balance)))
+
+
 def emptied(sessions: Iterable[SessionState], balance: Balance, site: Site, now: datetime) -> tuple[Kick, ...]:
     """The visits that live on something which `balance` no longer has."""
-    has_time = balances.has_time(balance)
-    if has_time and balances.has_volume(balance):
+    if balances.has_time(balance) and balances.has_volume(balance):
         return ()
-    visits = [v for v in open_visits(sessions, now, balance.location_id) if not (has_time and v.throttled)]
+    visits = [v for v in open_visits(sessions, now, balance.location_id) if _has_run_dry(v, balance)]
     return kick(visits, DisconnectCause.EMPTIED, site)
 
 
@@ -50,8 +53,7 @@ def should_be_offline(
         return DisconnectCause.DISABLED
     if seconds_until_closing(place.hours, place.zone, now) == 0:
         return DisconnectCause.CLOSED
-    is_empty = not (balances.has_time(balance) and (visit.throttled or balances.has_volume(balance)))
-    return DisconnectCause.EMPTIED if running and is_empty else None
+    return DisconnectCause.EMPTIED if running and _has_run_dry(visit, balance) else None
 
 
 def displaced(sessions: Iterable[SessionState], login: SessionState, site: Site, now: datetime) -> tuple[Kick, ...]:

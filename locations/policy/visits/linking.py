@@ -105,23 +105,27 @@ def link(work: WorkingCopy, service: SessionState, known: SessionState | None) -
     return join(work, access, service)[1] if access is not None and access.is_access else service
 
 
+def _orphans(work: WorkingCopy, access: SessionState) -> list[SessionState]:
+    return [s for s in work.sessions.values() if not s.is_access and s.parent_id is None and s.id != access.id]
+
+
 def adopt_services(work: WorkingCopy, access: SessionState) -> SessionState:
     """Take in the services that were seen before their access session."""
-    for service in list(work.sessions.values()):
-        is_orphan = not service.is_access and service.parent_id is None and service.id != access.id
-        if is_orphan and _belongs(work, service, access):
-            access = join(work, access, service)[0]
-    return access
+    return hand_over(work, [s for s in _orphans(work, access) if _belongs(work, s, access)], access)
 
 
 def adopt_waiting_here(work: WorkingCopy, access: SessionState) -> SessionState:
     """The same when one of its services has moved it: the standby may have started another service first."""
-    for service in list(work.sessions.values()):
-        is_waiting = not service.is_access and service.parent_id is None and service.is_open(work.now)
-        is_its_own = service.access_id in ("", access.session_id) and service.opened_at > access.opened_at
-        if is_waiting and is_its_own and service.location_id == access.location_id:
-            access = join(work, access, service)[0] if is_known_here(service, work.request) else access
-    return access
+    waiting = [
+        s
+        for s in _orphans(work, access)
+        if s.is_open(work.now)
+        and s.access_id in ("", access.session_id)
+        and s.opened_at > access.opened_at
+        and s.location_id == access.location_id
+        and is_known_here(s, work.request)
+    ]
+    return hand_over(work, waiting, access)
 
 
 def _belongs(work: WorkingCopy, service: SessionState, access: SessionState) -> bool:
