@@ -6,7 +6,8 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Value
+from django.db.models.functions import Least
 from msgspec import Struct
 
 from locations.models import Disconnect, Session
@@ -132,9 +133,10 @@ class Ledger:
         if not self._moved:
             return
         pending = Disconnect.objects.filter(status=Disconnect.Status.PENDING)
+        at_once = Least("next_attempt_at", Value(self.now))
         for pk, visit_id in pending.filter(session__in=self._moved).values_list("pk", "session"):
             gateway_id = self._changed_sessions[visit_id].gateway_id
-            pending.filter(pk=pk).update(gateway=gateway_id, attempts=0, next_attempt_at=self.now)
+            pending.filter(pk=pk).update(gateway=gateway_id, attempts=0, next_attempt_at=at_once)
 
     def restart(self, gateway_id: int, nas: str, at: datetime | None = None, stamp: int = 0) -> None:
         """End what that NAS had open at that moment, or has now, for every ledger that is opened after this one."""

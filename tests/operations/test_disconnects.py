@@ -117,6 +117,18 @@ def test_staff_do_not_wait_for_an_earlier_back_off(server, gateway, clock):
     assert (deliver_due(), Disconnect.objects.get().cause) == (1, "blocked")
 
 
+@pytest.mark.parametrize("again", [actions.disconnect, actions.block])
+@pytest.mark.parametrize("was_tried", [False, True])
+def test_asking_again_does_not_put_off_the_workers_turn(server, gateway, clock, again, was_tried):
+    phone = dropped(server)
+    if was_tried:
+        disconnects.claim_due()
+    for _ in range(2):
+        again(mac=phone.mac, actor="test")
+        clock.shift(0.5)
+    assert len(disconnects.claim_due(overdue_by=1)) == 1
+
+
 @pytest.mark.parametrize("ending", [w.STOP, w.ACCT_ON])
 def test_nothing_goes_to_a_session_that_has_closed_even_if_its_id_is_reused(server, gateway, ending):
     phone = dropped(server)

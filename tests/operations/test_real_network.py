@@ -50,6 +50,15 @@ def test_a_pending_disconnect_follows_its_visit_to_the_standby(server, gateway, 
     assert (gateway.requests, left(phone), open_ids()) == ([], (TIME - 700, KB * 1024 - 110_000), set())
 
 
+def test_a_move_does_not_put_off_a_disconnect_that_is_due(server, gateway, standby, clock):
+    phone = online(server)
+    phone.account(w.INTERIM, 600, 100_000)
+    actions.disconnect(mac=phone.mac, actor="test")
+    clock.shift(1)
+    fail_over(phone)
+    assert [attempt.visit.source for attempt in disconnects.claim_due(overdue_by=1)] == [STANDBY]
+
+
 def test_the_standbys_own_earlier_restart_does_not_close_what_it_takes_over(server, standby, clock):
     phone = online(server)
     clock.shift(5)

@@ -50,8 +50,10 @@ _MERGING_STATUS = "ON CONFLICT (gateway_id) DO UPDATE SET " + ", ".join(
 )
 _KEEPING_LATEST = "ON CONFLICT (gateway_id, source, mark) DO UPDATE SET at = excluded.at WHERE excluded.at > t.at"
 # A visit has one pending Disconnect. Staff expect theirs at once, so it restarts the back-off.
+# Its turn never moves later: a worker sends only what is overdue, and repeated requests would starve it.
 _HURRYING = """ON CONFLICT (session_id) WHERE status = 'pending' DO UPDATE
-    SET cause = excluded.cause, next_attempt_at = excluded.next_attempt_at, attempts = 0
+    SET cause = excluded.cause, attempts = 0, next_attempt_at = CASE
+        WHEN t.next_attempt_at < excluded.next_attempt_at THEN t.next_attempt_at ELSE excluded.next_attempt_at END
     WHERE excluded.cause IN ('staff', 'blocked')"""
 
 # Each kind of row, its table, and what to do with one that is there already. They are written in this order.
