@@ -14,6 +14,7 @@ from locations.transfer.text_files import DELIMITERS, TextFile
 from locations.transfer.workbooks import Workbook
 
 HEADER_WITHIN = 50  # lines
+MAX_CELLS_IN_A_ROW = 16_384  # as many as a spreadsheet has columns
 
 _OTHER_KINDS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file: save it as xlsx or CSV",
