@@ -12,7 +12,8 @@ from zoneinfo import ZoneInfo
 from django.core.exceptions import ImproperlyConfigured
 from django.http.request import split_domain_port
 
-from locations.policy.units import parse_duration
+from locations.policy.units import lacks_unit, parse_duration
+from locations.zones import zone_name
 from macportal import server_urls
 from macportal.server_urls import database as database
 
@@ -81,6 +82,17 @@ def duration(name: str, default: str) -> int:
     return seconds
 
 
+def retention(name: str, default: str) -> int:
+    """How long records are kept. A slip here deletes history, so nothing that could mean far longer is taken."""
+    value, seconds = text(name, default), duration(name, default)
+    if lacks_unit(value) and seconds < 86400:
+        raise ImproperlyConfigured(f"{name}={value} needs a unit: write {value}d for days, or {value}s for seconds")
+    if (months := re.fullmatch("([0-9]+) ?m", value)) and int(months[1]) <= 24:
+        count = int(months[1])
+        raise ImproperlyConfigured(f"{name}={value} could be months or minutes: write {count * 30}d or {count}min")
+    return seconds
+
+
 def host(name: str) -> str:
     value = text(name, "127.0.0.1").strip("[]")
     try:
@@ -96,7 +108,10 @@ def time_zone(name: str) -> str:
     try:
         ZoneInfo(value)
     except (KeyError, ValueError, OSError):
-        raise ImproperlyConfigured(f"{name}={value!r} is not a time zone: use a name like Europe/Berlin") from None
+        try:
+            return zone_name(value)
+        except ValueError as error:
+            raise ImproperlyConfigured(f"{name}={error}") from None
     return value
 
 

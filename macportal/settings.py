@@ -35,9 +35,9 @@ _fastest = 1 if DATABASES["default"]["ENGINE"].endswith("sqlite3") else min(_cor
 RADIUS_PROCESSES = env.number("RADIUS_PROCESSES", _fastest, 1, 64)
 RADIUS_MAX_AGE = env.duration("RADIUS_MAX_AGE", "3s")
 
-KEEP_DECISIONS = env.duration("KEEP_DECISIONS", "30d")
-KEEP_SESSIONS = env.duration("KEEP_SESSIONS", "90d")
-KEEP_IDLE_SUBSCRIBERS = env.duration("KEEP_IDLE_SUBSCRIBERS", "365d")
+KEEP_DECISIONS = env.retention("KEEP_DECISIONS", "30d")
+KEEP_SESSIONS = env.retention("KEEP_SESSIONS", "90d")
+KEEP_IDLE_SUBSCRIBERS = env.retention("KEEP_IDLE_SUBSCRIBERS", "365d")
 
 HTTP_HOST = env.host("HTTP_HOST")
 HTTP_PORT = env.port("HTTP_PORT", 8000)

@@ -11,7 +11,7 @@ from locations.admin import words
 from locations.admin.editing import SiteAdmin, SiteForm, apply_now
 from locations.admin.history import Describer
 from locations.admin.pages import may, require, show
-from locations.admin.widgets import AccessListsField
+from locations.admin.widgets import AccessListsField, ResetField
 from locations.models import Location, Package, Subscriber
 from locations.policy.units import format_duration, format_size
 
@@ -23,6 +23,9 @@ class PackageForm(SiteForm):
     access_lists = AccessListsField(
         required=False, help_text="A further volume quota for each access list, named as on the gateway."
     )
+
+    class Meta:
+        field_classes = {"reset_every": ResetField}
 
 
 @admin.register(Package)

@@ -19,10 +19,10 @@ from locations.admin.confirming import ReasonForm, ask
 from locations.admin.editing import MAX_WHY, SiteAdmin, SiteForm, apply_now
 from locations.admin.pages import may, page
 from locations.admin.transfer import LocationTransfer
-from locations.admin.widgets import KeysField
+from locations.admin.widgets import KeysField, ResetField
 from locations.models import CapUsage, DecisionLog, Gateway, Location, LocationUsage, Package, Session, Subscriber
 from locations.models.fields import total, zone_named
-from locations.policy.hours import parse_hours, seconds_until_closing
+from locations.policy.hours import parse_hours, seconds_until_closing, standard_hours, stored_hours
 from locations.policy.rules import fold
 from locations.services.finding import tidy
 from locations.services.overview import current_figures
@@ -33,6 +33,8 @@ def hours_grid(text: str) -> SafeString:
     context: dict[str, object]
     try:
         context = {"days": week_grid(parse_hours(text))}
+        if (standard := standard_hours(text)) != " ".join(text.split()):
+            context["reading"] = standard or "always open"
     except ValueError as error:
         context = {"problem": error}
     return mark_safe(render_to_string("console/parts/week.html", context))
@@ -63,6 +65,7 @@ class LocationForm(SiteForm):
 
     class Meta:
         widgets = {"hours": HoursInput}
+        field_classes = {"cap_reset": ResetField}
 
 
 class AssignForm(ReasonForm):
@@ -114,7 +117,7 @@ class LocationAdmin(LocationTransfer, SiteAdmin):
     def state(self, location: Any) -> str:
         if not location.enabled:
             return words.badge("Disabled", "bad")
-        if seconds_until_closing(parse_hours(location.hours), zone_named(location.time_zone), timezone.now()) == 0:
+        if seconds_until_closing(stored_hours(location.hours), zone_named(location.time_zone), timezone.now()) == 0:
             return words.badge("Closed")
         is_over = location.volume_cap is not None and location.cap_used >= location.volume_cap
         return words.badge("Over its cap", "warn") if is_over else words.badge("Open", "good")

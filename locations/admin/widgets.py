@@ -11,8 +11,10 @@ from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString, mark_safe
 
 from locations.models import Location
+from locations.models.fields import as_validation_error
+from locations.policy.key_lists import read_keys, write_keys
 from locations.policy.rules import RULE_ATTRIBUTES
-from locations.policy.units import format_size
+from locations.policy.units import format_size, lacks_unit
 from locations.services.finding import locations_named
 
 _Row = tuple[str, str]
@@ -63,6 +65,8 @@ class AccessListsField(RowsField):
         for name, size in rows:
             if name in lists:
                 raise ValidationError(f"The list {name!r} is given twice.")
+            if lacks_unit(size):
+                raise ValidationError(f"The list {name!r} needs a unit, like {size} MB.")
             lists[name] = size
         return lists
 
@@ -89,13 +93,24 @@ class RulesField(RowsField):
 
 class KeysField(forms.CharField):
     def prepare_value(self, value: Any) -> Any:
-        return "\n".join(value) if isinstance(value, list) else value
+        return write_keys(value) if isinstance(value, list) else value
 
     def to_python(self, value: Any) -> Any:
-        return [line.strip() for line in (super().to_python(value) or "").splitlines() if line.strip()]
+        with as_validation_error():
+            return read_keys(super().to_python(value) or "")
 
     def has_changed(self, initial: Any, data: Any) -> bool:
-        return bool(self.to_python(self.prepare_value(initial)) != self.to_python(data))
+        try:
+            return bool(self.to_python(self.prepare_value(initial)) != self.to_python(data))
+        except ValidationError:
+            return True
+
+
+class ResetField(forms.CharField):
+    def validate(self, value: Any) -> None:
+        super().validate(value)
+        if lacks_unit(value):
+            raise ValidationError(f"Add a unit, like {value} h or {value} d.")
 
 
 class _LocationInput(forms.TextInput):

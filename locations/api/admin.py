@@ -16,7 +16,7 @@ from locations.admin.words import moment
 from locations.errors import Refused
 from locations.models import ApiToken
 from locations.models.fields import AmountFormField, check_plain_text
-from locations.policy.units import format_duration, parse_duration
+from locations.policy.units import duration_with_unit, format_duration
 from locations.services import tokens
 
 
@@ -33,8 +33,9 @@ class TokenForm(forms.Form):
         help_text="The token can do what this user can. It cannot be a user who can do more than you.",
     )
     lifetime = AmountFormField(
-        parse=parse_duration,
+        parse=duration_with_unit,
         write=format_duration,
+        may_be_unlimited=True,
         required=False,
         widget=UnfoldAdminTextInputWidget,
         help_text="Like 90d. If empty, it works until it is revoked.",

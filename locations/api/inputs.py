@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from locations.errors import Refused
 from locations.models import Location
-from locations.policy.units import parse_duration, parse_size
+from locations.policy.units import is_unlimited, parse_duration, parse_size
 from locations.services import actions
 
 
@@ -38,6 +38,10 @@ def _moment(text: object) -> datetime:
     return moment if moment.tzinfo else timezone.make_aware(moment)
 
 
+def _none_if_unlimited(value: object) -> object:
+    return None if is_unlimited(value) else value
+
+
 Text = Annotated[str, AfterValidator(_storable)]
 Seconds = Annotated[
     int, PlainValidator(parse_duration, int | str), Field(description="Seconds, or like 1h 30m.", examples=["30m"])
@@ -45,6 +49,8 @@ Seconds = Annotated[
 Bytes = Annotated[
     int, PlainValidator(parse_size, int | str), Field(description="Bytes, or like 50 MiB.", examples=["50 MiB"])
 ]
+SecondsOrUnlimited = Annotated[Seconds | None, BeforeValidator(_none_if_unlimited)]
+BytesOrUnlimited = Annotated[Bytes | None, BeforeValidator(_none_if_unlimited)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 
 

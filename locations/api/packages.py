@@ -6,7 +6,7 @@ from ninja import Field, Query, Router, Schema, Status
 from locations.api.auth import Token
 from locations.api.editing import Editor
 from locations.api.errors import answers
-from locations.api.inputs import Bytes, Input, Seconds, Text
+from locations.api.inputs import Bytes, BytesOrUnlimited, Input, Seconds, SecondsOrUnlimited, Text
 from locations.api.paging import Page, Paging, page
 from locations.models import Package
 
@@ -19,13 +19,13 @@ class PackageInput(Input):
 
     name: Text | None = Field(None, examples=["Free 300"])
     service: Text | None = Field(None, examples=["WIFI"])
-    time: Seconds | None = None
-    volume: Bytes | None = None
+    time: SecondsOrUnlimited = None
+    volume: BytesOrUnlimited = None
     reset_every: Text | None = Field(None, examples=["24h"])
     fair_use: bool | None = None
     login_timeout: Seconds | None = None
     idle_timeout: Seconds | None = None
-    max_grant: Bytes | None = None
+    max_grant: BytesOrUnlimited = None
     next_service: Text | None = Field(None, examples=[""])
     access_lists: dict[Text, Bytes] | None = Field(None, examples=[{"video": "50 MiB"}])
     parallel_visits: bool | None = None

@@ -7,7 +7,7 @@ from locations.api.auth import Token, actor
 from locations.api.devices import Why
 from locations.api.editing import Editor
 from locations.api.errors import answers
-from locations.api.inputs import Bytes, Input, Text, location_named
+from locations.api.inputs import BytesOrUnlimited, Input, Text, location_named
 from locations.api.packages import packages
 from locations.api.paging import Page, Paging, page
 from locations.models import Location
@@ -36,7 +36,7 @@ class LocationInput(Input):
     time_zone: Text | None = Field(None, examples=["Europe/Berlin"])
     hours: Text | None = Field(None, examples=["Mon-Fri 08:00-18:00"])
     enabled: bool | None = None
-    volume_cap: Bytes | None = None
+    volume_cap: BytesOrUnlimited = None
     cap_reset: Text | None = Field(None, examples=["first-of-month"])
 
 

@@ -13,7 +13,15 @@ from django.db.models.functions import Cast, Length, Lower
 from django.db.models.lookups import Exact
 
 from locations.policy.mac import parse_mac
-from locations.policy.units import format_duration, format_size, parse_duration, parse_size
+from locations.policy.units import (
+    duration_with_unit,
+    format_duration,
+    format_size,
+    is_unlimited,
+    parse_duration,
+    parse_size,
+    size_with_unit,
+)
 
 _Set = TypeVar("_Set")
 _Get = TypeVar("_Get")
@@ -28,15 +36,22 @@ def as_validation_error() -> Iterator[None]:
 
 
 class AmountFormField(forms.CharField):
-    def __init__(self, *, parse: Callable[[object], int], write: Callable[[int], str], **options: Any) -> None:
-        self.parse, self.write = parse, write
+    def __init__(
+        self,
+        *,
+        parse: Callable[[object], int],
+        write: Callable[[int], str],
+        may_be_unlimited: bool = False,
+        **options: Any,
+    ) -> None:
+        self.parse, self.write, self.may_be_unlimited = parse, write, may_be_unlimited
         super().__init__(**options)
 
     def prepare_value(self, value: object) -> object:
         return self.write(value) if isinstance(value, int) else value
 
     def to_python(self, value: object) -> Any:
-        if not (text := super().to_python(value)):
+        if not (text := super().to_python(value)) or (self.may_be_unlimited and is_unlimited(text)):
             return None
         with as_validation_error():
             return self.parse(text)
@@ -44,26 +59,30 @@ class AmountFormField(forms.CharField):
 
 class _AmountField(models.BigIntegerField[_Set, _Get]):
     parse: ClassVar[Callable[[object], int]]
+    parse_in_form: ClassVar[Callable[[object], int]]
     write: ClassVar[Callable[[int], str]]
 
+    def amount(self, value: object) -> int | None:
+        """None is no limit, in a field that may have none."""
+        return None if value is None or (self.null and is_unlimited(value)) else type(self).parse(value)
+
     def to_python(self, value: object) -> int | None:
-        if value is None:
-            return None
         with as_validation_error():
-            return type(self).parse(value)
+            return self.amount(value)
 
     def formfield(self, **options: Any) -> Any:
-        options |= {"form_class": AmountFormField, "parse": type(self).parse, "write": type(self).write}
+        options |= {"form_class": AmountFormField, "parse": type(self).parse_in_form, "write": type(self).write}
+        options["may_be_unlimited"] = self.null
         options.pop("widget", None)  # the admin's number input would refuse "3h"
         return models.Field.formfield(self, **options)
 
 
 class SecondsField(_AmountField[_Set, _Get]):
-    parse, write = parse_duration, format_duration
+    parse, parse_in_form, write = parse_duration, duration_with_unit, format_duration
 
 
 class BytesField(_AmountField[_Set, _Get]):
-    parse, write = parse_size, format_size
+    parse, parse_in_form, write = parse_size, size_with_unit, format_size
 
 
 class MacField(models.CharField[str, str]):

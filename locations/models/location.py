@@ -1,9 +1,7 @@
 from collections.abc import Callable
 from datetime import datetime
-from difflib import get_close_matches
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
-from zoneinfo import available_timezones
 
 from django.core.validators import MinValueValidator
 from django.db import models
@@ -15,34 +13,17 @@ from locations.models.fields import BytesField, check_plain_text, zone_named
 from locations.models.package import Package
 from locations.models.versioned import SiteModel
 from locations.policy import balances, cycles
-from locations.policy.hours import MAX_HOURS_TEXT, parse_hours
+from locations.policy.hours import MAX_HOURS_TEXT, literal_hours, standard_hours, stored_hours
 from locations.policy.rules import fold
 from locations.policy.site import Cap, Place, Terms
+from locations.zones import zone_name
 
 MAX_KEY = 253
 MAX_KEYS = 5000
 
 # Thousands of locations share a few spellings.
-_hours = lru_cache(maxsize=1024)(parse_hours)
-
-
-@cache
-def _zones() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones() - {"localtime", "Factory"}}
-
-
-def _zone_name(name: str) -> str:
-    lower = name.strip().lower()
-    if lower and lower not in _zones():
-        close = [zone for key, zone in _zones().items() if key.endswith(f"/{lower}")]
-        close = close or get_close_matches(name, _zones().values(), n=1) or ["Europe/Berlin"]
-        raise ValueError(f"{name!r} is not a time zone: use a name like {close[0]}")
-    return _zones().get(lower, "")
-
-
-def _checked_hours(text: str) -> str:
-    parse_hours(text)
-    return " ".join(text.split())
+_hours = lru_cache(maxsize=1024)(stored_hours)
+_standard_hours = lru_cache(maxsize=1024)(standard_hours)
 
 
 def _key_list(keys: object) -> list[str]:
@@ -108,10 +89,19 @@ class Location(SiteModel):
         return {
             "code": self._unclaimed_code,
             "keys": lambda keys: self._unclaimed(_key_list(keys)),
-            "time_zone": _zone_name,
-            "hours": _checked_hours,
+            "time_zone": zone_name,
+            "hours": self._checked_hours,
             "cap_reset": lambda rule: cycles.format_reset(cycles.parse_reset(rule)),
         }
+
+    def _checked_hours(self, text: str) -> str:
+        try:
+            return _standard_hours(text)
+        except ValueError:
+            # Hours with two readings that are stored already keep theirs, and do not stand in the way of other edits.
+            if self.pk and text.isprintable() and Location.objects.filter(pk=self.pk, hours=text).exists():
+                return literal_hours(text)
+            raise
 
     def _unclaimed_code(self, code: str) -> str:
         return self._unclaimed([code.strip()])[0] if code.isprintable() else code

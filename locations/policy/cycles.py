@@ -9,12 +9,18 @@ from locations.policy.units import format_duration, parse_duration
 Calendar: TypeAlias = Literal["midnight", "monday", "first-of-month"]
 ResetRule: TypeAlias = timedelta | Calendar
 CALENDAR_RULES: tuple[Calendar, ...] = ("midnight", "monday", "first-of-month")
+_SPELLINGS: dict[ResetRule, str] = {
+    "midnight": "midnight, daily, day, every day, at midnight, every midnight",
+    "monday": "monday, weekly, week, every week, mondays, every monday",
+    "first-of-month": "first of month, monthly, month, every month, first of the month, 1st of month",
+    timedelta(hours=1): "hourly, hour, every hour",
+}
+_RULES_BY_WORDS = {words: rule for rule, spellings in _SPELLINGS.items() for words in spellings.split(", ")}
 
 
 def parse_reset(value: object) -> ResetRule:
-    for rule in CALENDAR_RULES:
-        if isinstance(value, str) and "-".join(value.lower().split()) == rule:
-            return rule
+    if isinstance(value, str) and (rule := _RULES_BY_WORDS.get(" ".join(value.lower().replace("-", " ").split()))):
+        return rule
     try:
         seconds = parse_duration(value)
     except ValueError as error:

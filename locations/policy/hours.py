@@ -1,37 +1,59 @@
-"""Opening hours: both notations, and the time left until closing."""
+"""Opening hours as a week, and the time left until closing."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from math import ceil
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
-DAY = 86400
+from locations.policy.hours_notation import DAY_NAMES as DAY_NAMES
+from locations.policy.hours_notation import EXAMPLE, DailyRange, is_standard, literal_ranges, typed_ranges, write_ranges
+from locations.policy.times_of_day import DAY as DAY
+
 WEEK = 7 * DAY
 MAX_HOURS_TEXT = 1000
-DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 # Sorted ranges that do not touch, in wall-clock seconds since Monday 00:00. The end is exclusive.
 Hours: TypeAlias = tuple[tuple[int, int], ...]
 ALWAYS: Hours = ((0, WEEK),)
 
-_CLOCK_RANGE = re.compile(r"(?:([a-z-]+) ?:? ?)?([0-9]{1,2}):([0-9]{2})-([0-9]{1,2}):([0-9]{2})")
-_LEGACY_RANGE = re.compile(r"(?:([0-9,-]+):)?([0-9]{1,6})-([0-9]{1,6})")
-_EXAMPLE = "write them like 'Mon-Fri 08:00-18:00, Sat 22:00-02:00' or '1-5:28800-64800|6:0-7200'"
-
-_DailyRange: TypeAlias = tuple[list[int], int, int, str]
-
 
 def parse_hours(text: str) -> Hours:
+    """The hours that somebody typed. A text with two readings is refused."""
+    return _week(text, typed_ranges)
+
+
+def stored_hours(text: str) -> Hours:
+    """Like `parse_hours`, but a stored text with two readings keeps the literal one, as nobody is there to ask."""
+    try:
+        return parse_hours(text)
+    except ValueError:
+        return _week(text, literal_ranges)
+
+
+def standard_hours(text: str) -> str:
+    """The spelling to store for what somebody typed."""
+    parse_hours(text)
+    return " ".join(text.split()) if is_standard(text) else write_ranges(typed_ranges(text))
+
+
+def literal_hours(text: str) -> str:
+    """The spelling to store for a text whose bare numbers are known to be seconds, as in the legacy table."""
+    meant = _week(text, literal_ranges)
+    with suppress(ValueError):
+        if parse_hours(text) == meant:
+            return standard_hours(text)
+    return write_ranges(literal_ranges(text))
+
+
+def _week(text: str, read: Callable[[str], list[DailyRange]]) -> Hours:
     if len(text) > MAX_HOURS_TEXT:
         raise ValueError(f"opening hours have at most {MAX_HOURS_TEXT} characters")
-    text = re.sub(" ?[-\u2013\u2014] ?", "-", " ".join(text.lower().split()))
-    if not text:
+    if not text.strip():
         return ALWAYS
-    by_clock = re.search("[a-z]|:[0-9]{2}-[0-9]{1,2}:", text)
     ranges = []
-    for days, start, end, part in _clock_ranges(text) if by_clock else _legacy_ranges(text):
+    for days, start, end, part in read(text):
         if start >= DAY or end > DAY:
             raise ValueError(f"{part!r} has a time past the end of the day")
         if start == end:
@@ -42,50 +64,8 @@ def parse_hours(text: str) -> Hours:
             if closes > WEEK:
                 ranges.append((0, closes - WEEK))
     if not ranges:
-        raise ValueError(f"{text!r} holds no opening hours: {_EXAMPLE}")
+        raise ValueError(f"{text!r} holds no opening hours: {EXAMPLE}")
     return _joined(ranges)
-
-
-def _clock_ranges(text: str) -> Iterator[_DailyRange]:
-    days = list(range(7))
-    listed: list[int] = []
-    for part in filter(None, map(str.strip, re.split("[,;|]", text))):
-        if re.fullmatch("[a-z-]+", part):
-            listed += _days(part)
-            continue
-        match = _CLOCK_RANGE.fullmatch(part)
-        if not match or int(match[3]) > 59 or int(match[5]) > 59:
-            raise ValueError(f"{part!r} is not a range of opening hours: {_EXAMPLE}")
-        # A range without days keeps those before it: "Mon-Fri 08:00-12:00, 13:00-18:00".
-        days = listed + (_days(match[1]) if match[1] else []) or days
-        listed = []
-        yield days, int(match[2]) * 3600 + int(match[3]) * 60, int(match[4]) * 3600 + int(match[5]) * 60, part
-    if listed:
-        raise ValueError(f"{text!r} ends with a day that has no hours: {_EXAMPLE}")
-
-
-def _legacy_ranges(text: str) -> Iterator[_DailyRange]:
-    for part in filter(None, map(str.strip, text.split("|"))):
-        match = _LEGACY_RANGE.fullmatch(re.sub(" ?([:,]) ?", r"\1", part))
-        if not match:
-            raise ValueError(f"{part!r} is not a range of opening hours: {_EXAMPLE}")
-        start, end = int(match[2]), int(match[3])
-        if not match[1] and max(start, end) <= 24:
-            raise ValueError(f"{part!r} would be seconds after midnight: for hours, write {start:02}:00-{end:02}:00")
-        yield [day for span in (match[1] or "1-7").split(",") for day in _days(span)], start, end, part
-
-
-def _days(span: str) -> list[int]:
-    first, dash, last = span.partition("-")
-    start, end = _day(first), _day(last if dash else first)
-    return [(start + step) % 7 for step in range((end - start) % 7 + 1)]
-
-
-def _day(word: str) -> int:
-    for number, name in enumerate(DAY_NAMES):
-        if word == str(number + 1) or (len(word) >= 2 and name.startswith(word)):
-            return number
-    raise ValueError(f"{word!r} is not a day: use Mon to Sun, or 1 (Monday) to 7")
 
 
 def _joined(ranges: list[tuple[int, int]]) -> Hours:

@@ -22,8 +22,15 @@ _SECONDS = {
 }
 _DECIMAL = {"TB": 10**12, "GB": 10**9, "MB": 10**6, "kB": 10**3}
 _BINARY = {"TiB": 2**40, "GiB": 2**30, "MiB": 2**20, "KiB": 2**10}
-_BYTES = {name.lower(): size for name, size in (_DECIMAL | _BINARY).items()} | dict.fromkeys(("b", "byte", "bytes"), 1)
-_AMOUNT = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?([A-Za-z]+) ?")
+_LONG_NAMES = {"terabyte": 10**12, "gigabyte": 10**9, "megabyte": 10**6, "kilobyte": 10**3, "byte": 1}
+_BYTES = {name.lower(): size for name, size in (_DECIMAL | _BINARY | _LONG_NAMES).items()}
+_BYTES |= {f"{name}s": size for name, size in _LONG_NAMES.items()} | {"b": 1}
+_NUMBER = re.compile(r"[0-9]+(?:[., '][0-9]+)*")
+_AMOUNT = re.compile(rf"({_NUMBER.pattern}) ?([A-Za-z]+)(?:,? and |, | )?")
+_THOUSANDS = re.compile(
+    r"(?P<whole>[1-9][0-9]{0,2}(?P<mark>[., '])[0-9]{3}(?:(?P=mark)[0-9]{3})*)(?P<rest>[.,][0-9]+)?"
+)
+_NO_LIMIT = ("unlimited", "no limit", "none", "no cap", "infinite", "never", "\u221e")
 
 
 def _tidy(value: object, what: str) -> str:
@@ -33,6 +40,33 @@ def _tidy(value: object, what: str) -> str:
     if len(text) > _MAX_TEXT:
         raise ValueError(f"{what} has at most {_MAX_TEXT} characters")
     return text
+
+
+def is_unlimited(value: object) -> bool:
+    return isinstance(value, str) and " ".join(value.lower().split()) in _NO_LIMIT
+
+
+def lacks_unit(value: object) -> bool:
+    """Whether `value` is a number alone. Zero needs no unit."""
+    return bool(_NUMBER.fullmatch(text := str(value).strip()) and text.strip("0"))
+
+
+def _number(digits: str, unit: str) -> Fraction:
+    """A point or a comma marks decimals, or thousands where it cannot mark decimals."""
+    if grouped := _THOUSANDS.fullmatch(digits):
+        mark, rest = grouped["mark"], grouped["rest"] or ""
+        if mark in ".," and grouped["whole"].count(mark) == 1 and not rest:
+            whole, _, decimals = digits.partition(mark)
+            small = f"{whole}.{decimals}".rstrip("0").rstrip(".") + ("" if decimals.endswith("0") else "0")
+            raise ValueError(
+                f"'{digits} {unit}' could have a thousands separator or decimals: "
+                f"write {whole}{decimals} {unit} or {small} {unit}"
+            )
+        if not rest.startswith(mark):
+            digits = grouped["whole"].replace(mark, "") + rest
+    if not re.fullmatch("[0-9]+(?:[.,][0-9]+)?", digits):
+        raise ValueError(f"{digits!r} is not a number")
+    return Fraction(digits.replace(",", "."))
 
 
 def parse_duration(value: object) -> int:
@@ -47,7 +81,7 @@ def parse_duration(value: object) -> int:
         # A capital M could be months.
         if unit == "M" or unit.lower() not in _SECONDS:
             raise ValueError(f"{value!r} has an unknown unit {unit!r}: use s, m, h, d or w")
-    seconds = sum(Fraction(number) * _SECONDS[unit.lower()] for number, unit in parts)
+    seconds = sum(_number(digits, unit) * _SECONDS[unit.lower()] for digits, unit in parts)
     if seconds > MAX_DURATION:
         raise ValueError(f"{value!r} is longer than the limit of {format_duration(MAX_DURATION)}")
     if seconds != int(seconds):
@@ -62,16 +96,41 @@ def parse_size(value: object) -> int:
         text += "B"
     match = _AMOUNT.fullmatch(text)
     if not match:
-        raise ValueError(f"{value!r} is not a size: write it like 300 MB, 1.5 GiB or a number of bytes")
-    number, unit = match.groups()
+        raise ValueError(f"{value!r} is not a size: write it like 300 MB or 1.5 GiB")
+    digits, unit = match.groups()
     if unit.lower() not in _BYTES:
         raise ValueError(f"{value!r} has an unknown unit {unit!r}: use B, kB, MB, GB, TB, KiB, MiB, GiB or TiB")
     if unit[0].isupper() and unit.endswith("b"):
         raise ValueError(f"{value!r} could mean bits: write {unit[:-1]}B for bytes")
-    size = int(Fraction(number) * _BYTES[unit.lower()])
+    size = int(_number(digits, unit) * _BYTES[unit.lower()])
     if size > MAX_COUNTER:
         raise ValueError(f"{value!r} is larger than the limit of 2^63 - 1 bytes")
     return size
+
+
+def duration_with_unit(value: object) -> int:
+    """For a form: nobody who types 30 there means seconds."""
+    if lacks_unit(value):
+        raise ValueError(f"Add a unit, like {value} min, {value} h or {value} d.")
+    return parse_duration(value)
+
+
+def size_with_unit(value: object) -> int:
+    """For a form: nobody who types 5000 there means bytes."""
+    if lacks_unit(value):
+        raise ValueError(f"Add a unit, like {value} MB or {value} GB.")
+    return parse_size(value)
+
+
+def doubt_about_duration(value: object) -> str:
+    """A remark on a valid bare number that is more likely minutes, hours or days than seconds, or else nothing."""
+    is_doubtful = lacks_unit(value) and parse_duration(value) < 600
+    return f"{value} has no unit, and is read as seconds" if is_doubtful else ""
+
+
+def doubt_about_size(value: object) -> str:
+    is_doubtful = lacks_unit(value) and parse_size(value) < _DECIMAL["MB"]
+    return f"{value} has no unit, and is read as bytes" if is_doubtful else ""
 
 
 def format_duration(seconds: int) -> str:

@@ -8,7 +8,7 @@ from django.db.models import CharField, Func, Q, QuerySet
 
 from locations.models import BlockedMac, DecisionLog, Location, Session, Subscriber
 from locations.models.decision import PROBLEM_OUTCOMES
-from locations.policy.mac import parse_mac
+from locations.policy.mac import likely_digits, likely_mac, parse_mac, without_label
 from locations.policy.rules import fold
 
 MAX_FOUND = 50
@@ -26,7 +26,7 @@ def tidy(text: str) -> str:
 
 
 def whole_mac(text: str) -> str | None:
-    for spelling in (text, "".join(text.split())):
+    for spelling in (text, "".join(without_label(text).split())):
         with suppress(ValueError):
             return parse_mac(spelling)
     return None
@@ -34,7 +34,7 @@ def whole_mac(text: str) -> str | None:
 
 def _address(text: str) -> str | None:
     with suppress(ValueError):
-        return str(ipaddress.ip_address(text))
+        return str(ipaddress.ip_address(without_label(text)))
     return None
 
 
@@ -52,10 +52,11 @@ def recent_problems() -> QuerySet[DecisionLog]:
 
 def macs_ending(text: str) -> list[str]:
     """The MAC that `text` spells, or those that end in its four or more digits."""
-    if mac := whole_mac(text):
+    if _address(text):
+        return []
+    if mac := likely_mac(text):
         return [mac]
-    digits = re.sub(r"[\s:.*\u2026-]", "", text).lower()
-    if _address(text) or not re.fullmatch("[0-9a-f]{4,11}", digits):
+    if not re.fullmatch("[0-9a-f]{4,11}", digits := likely_digits(text)):
         return []
     ending = ":".join(re.findall("..?", digits[::-1]))[::-1]
     sources = (

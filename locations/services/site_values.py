@@ -34,7 +34,7 @@ def typed(column: "models.Field[Any, Any]", value: Any) -> Any:
         if value == "":
             raise ValueError("is empty: leave it out, or give an amount")
         if isinstance(column, SecondsField | BytesField):
-            return type(column).parse(value)
+            return column.amount(value)
         if as_text(value) is None:
             raise ValueError(f"must be a whole number, not {value!r}")
     if column.name == "keys" and isinstance(value, list):

@@ -6,8 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from locations.policy.cycles import CALENDAR_RULES, format_reset, parse_reset
+from locations.policy.hours import literal_hours
+from locations.policy.hours_notation import has_bare_numbers
+from locations.policy.key_lists import may_be_several
 from locations.policy.rules import fold
-from locations.policy.units import format_duration, format_size
+from locations.policy.units import format_duration, format_size, is_unlimited
 from locations.transfer import cells
 from locations.transfer.layouts import LOCATIONS, LOCTOPACKAGE
 from locations.transfer.reader import Reader
@@ -30,7 +33,8 @@ class LocationRows:
         self.reader = Reader(path, (LOCTOPACKAGE, LOCATIONS), report, amounts=_AMOUNTS, moments=("cap_period_end",))
         self._parsers: dict[str, Callable[[str], Any]] = {
             **dict.fromkeys(("code", "package", "service", "next_service"), cells.code),
-            **dict.fromkeys(("name", "time_zone", "hours"), cells.text),
+            **dict.fromkeys(("name", "time_zone"), cells.text),
+            "hours": self._hours,
             **dict.fromkeys(("enabled", "fair_use", "parallel_visits"), cells.flag),
             **dict.fromkeys(("time", "login_timeout", "idle_timeout"), self._duration),
             **dict.fromkeys(("volume", "volume_cap", "max_grant"), self._size),
@@ -54,6 +58,8 @@ class LocationRows:
                     reader.problem(name, f"differs from line {row.line}, which is the same location: make them agree")
             self._claim("code", values["code"], row)
             for key in keys:
+                if not reader.legacy and may_be_several(key):
+                    reader.note("keys", "has a key that looks like several, and is read as one: put | between keys")
                 self._claim("keys", key, row)
                 row.keys.setdefault(key, line)
         return list(by_code.values())
@@ -78,6 +84,16 @@ class LocationRows:
         if owner != row.values["code"]:
             self.reader.problem(name, f"{quoted(key)} belongs to location {quoted(owner)} in line {line}")
 
+    def _hours(self, cell: str) -> str:
+        text = cells.text(cell)
+        if not (self.reader.legacy and has_bare_numbers(text)):
+            return text
+        if (hours := literal_hours(text)) != " ".join(text.split()):
+            self.reader.note(
+                "hours", "looks like clock times, and is read as seconds since midnight like all its values"
+            )
+        return hours
+
     def _duration(self, cell: str) -> str | None:
         return _limit(cell, self.reader.amounts.seconds, format_duration)
 
@@ -97,7 +113,7 @@ class LocationRows:
 
 
 def _limit(cell: str, parse: Callable[[str], int], write: Callable[[int], str]) -> str | None:
-    if cell.lower() == cells.UNLIMITED:
+    if is_unlimited(cell):
         return None
     if amount := parse(cell):
         return write(amount)

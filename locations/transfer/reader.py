@@ -12,8 +12,9 @@ from locations.models.fields import zone_named
 from locations.transfer.amounts import Amounts
 from locations.transfer.cells import NULLS
 from locations.transfer.moments import Moments
-from locations.transfer.report import Report, quoted
+from locations.transfer.report import Report
 from locations.transfer.tables import Layout, Table
+from locations.zones import zone_name
 
 _Value = TypeVar("_Value")
 _PADDING = " \t\r\n\0\xa0\u200b\u3000\ufeff"
@@ -23,7 +24,10 @@ def zone_or_refusal(name: str) -> ZoneInfo:
     try:
         return zone_named(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise Refused(f"{quoted(name)} is not a time zone: use a name like Europe/Berlin") from None
+        try:
+            return zone_named(zone_name(name))
+        except ValueError as error:
+            raise Refused(str(error)) from None
 
 
 class Reader:

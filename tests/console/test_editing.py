@@ -39,7 +39,7 @@ def test_a_package_takes_and_shows_human_units_and_access_lists(noc):
     ("fields", "cause"),
     [
         ({"volume": "300 Mb"}, "could mean bits"),
-        ({"reset_every": "weekly"}, "first-of-month"),
+        ({"reset_every": "yearly"}, "first-of-month"),
         ({"login_timeout": "soon"}, "is not a duration"),
         ({"access_lists_0": ["a", "a"], "access_lists_1": ["1 MB", "2 MB"]}, "'a' is given twice"),
         ({"access_lists_0": ["a"], "access_lists_1": [""]}, "list 'a'"),
@@ -86,7 +86,7 @@ def test_a_package_is_assigned_to_many_locations_with_history(noc):
 
 
 def test_keys_are_typed_one_a_line_and_belong_to_one_location(noc):
-    form = location_form(Package.objects.get(), keys=" VLAN_1 \r\n\r\nAP, upstairs\r\n")
+    form = location_form(Package.objects.get(), keys=' VLAN_1 \r\n\r\n"AP, upstairs"\r\n')
     noc.post("/admin/locations/location/add/", form)
     assert Location.objects.get(code="200").keys == ["VLAN_1", "AP, upstairs"]
     assert "already used by location '200'" in text(noc.post("/admin/locations/location/add/", form | {"code": "201"}))

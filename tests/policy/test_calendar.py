@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from locations.policy import cycles
-from locations.policy.hours import ALWAYS, parse_hours, seconds_until_closing
+from locations.policy.hours import literal_hours, parse_hours, seconds_until_closing
 from tests.policy.world import DAY, HOUR, MIB, TIME, VOLUME, World, connected
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -123,47 +123,10 @@ def test_closing_is_the_first_minute_whose_wall_clock_is_outside_the_hours(zone,
     moment = now
     while (local := moment.astimezone(zone)).hour * 2 + local.minute // 30 in open_halves:
         moment += timedelta(minutes=1)
-    assert seconds_until_closing(parse_hours(text), zone, now) == (moment - now).total_seconds()
+    assert seconds_until_closing(parse_hours(literal_hours(text)), zone, now) == (moment - now).total_seconds()
 
 
 def test_hours_go_by_the_locations_zone():
     assert World(hours="08:00-18:00", zone="Europe/Berlin").connect().grant.seconds == TIME
     assert World(hours="08:00-18:00", zone="Asia/Kolkata").connect().grant.seconds == 1800
     assert not World(hours="08:00-18:00", zone="Asia/Tokyo").login().accepted
-
-
-@pytest.mark.parametrize(
-    ("text", "same"),
-    [
-        ("monday - FRIDAY 8:00 \u2013 18:00", WEEKDAYS[1]),
-        ("Mo-Fr: 08:00-12:00, 12:00-18:00", WEEKDAYS[1]),
-        ("Mon, Tue, Wed-Fri 08:00-18:00;", WEEKDAYS[1]),
-        ("Mon-Fri\u00a008:00-13:00, Mon-Fri 10:00-18:00", WEEKDAYS[1]),
-        (" 1,2,3-5 : 28800 - 64800 |", WEEKDAYS[0]),
-        ("Sat-Mon 10:00-00:00", "6-7:36000-86400|1:36000-86400"),
-        ("1:0-60|3600-7200", "01:00-02:00, Mon 00:00-00:01"),
-    ],
-)
-def test_hours_as_people_write_them(text, same):
-    assert parse_hours(text) == parse_hours(same) != ALWAYS
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("Mon-Fry 08:00-18:00", "not a day"),
-        ("0:0-7200", "not a day"),
-        ("Mon 08:00-25:00", "past the end of the day"),
-        ("1:0-86401", "past the end of the day"),
-        ("Mon 08:60-18:00", "not a range"),
-        ("Mon 8am-6pm", "not a range"),
-        ("Mon 08:00-08:00", "starts when it ends"),
-        ("Mon 08:00-18:00, Sat", "no hours"),
-        ("8-18", "write 08:00-18:00"),
-        ("|", "no opening hours"),
-        ("0-100|" * 200, "at most 1000"),
-    ],
-)
-def test_bad_hours_are_refused_with_the_cause(text, cause):
-    with pytest.raises(ValueError, match=cause):
-        parse_hours(text)

@@ -33,6 +33,10 @@ BAD = [
     ("RADIUS_MAX_AGE", "soon"),
     ("KEEP_DECISIONS", "0"),
     ("KEEP_SESSIONS", "3M"),
+    ("KEEP_SESSIONS", "3m"),
+    ("KEEP_SESSIONS", "90"),
+    ("KEEP_DECISIONS", "30"),
+    ("KEEP_IDLE_SUBSCRIBERS", "86399"),
     ("HTTP_HOST", "127.0.0.1:8000"),
     ("HTTP_PORT", "http\nport"),
     ("ALLOWED_HOSTS", "https://wifi.example.net"),
@@ -53,6 +57,20 @@ def test_a_bad_setting_is_named_in_one_line_without_its_password(read_settings, 
     with pytest.raises(ImproperlyConfigured, match=name) as caught:
         read_settings(**{name: value})
     assert not re.search("\n|hunter2", str(caught.value))
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "meaning"),
+    [
+        *(("KEEP_SESSIONS", value, 90) for value in ("90s", "1m 30s", "1,5 min")),
+        ("KEEP_SESSIONS", "86400", 86400),
+        ("KEEP_DECISIONS", "30m", 1800),
+        ("RADIUS_MAX_AGE", "3", 3),
+        ("TIME_ZONE", "america/new york", "America/New_York"),
+    ],
+)
+def test_a_setting_with_one_reading_is_taken(read_settings, name, value, meaning):
+    assert read_settings(**{name: value})[name] == meaning
 
 
 @pytest.mark.parametrize("command", ["serve", "radiusworker", "migrate"])

@@ -3,6 +3,9 @@ import io
 import pytest
 from django.core.management import call_command
 
+from tests.api.conftest import api, caller  # noqa: F401
+from tests.console.conftest import noc, staff  # noqa: F401
+
 
 @pytest.fixture
 def loadsite(db, tmp_path):

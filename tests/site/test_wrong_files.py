@@ -22,7 +22,7 @@ WRONG_ENTRIES = [
     ('"1h 30m"', '""', f"{FREE}: time: is empty"),
     ('"300 MiB"', '"300 Mb"', f"{FREE}: volume: '300 Mb' could mean bits"),
     ('"300 MiB"', "300", f"{FREE}: volume: must be at least 1 KiB"),
-    ('"24h"', '"daily"', f"{FREE}: reset_every: 'daily' is not a duration"),
+    ('"24h"', '"yearly"', f"{FREE}: reset_every: 'yearly' is not a duration"),
     ("fair_use = false", 'fair_use = "false"', f"{FREE}: fair_use: must be true or false"),
     ('"1.5 GB"', "-1", f"{FREE}: access_lists: list 'video hd': -1 is not a size"),
     ('"video hd"', '"a;b"', f"{FREE}: access_lists: 'a;b' is not a list's name"),

@@ -86,7 +86,7 @@ def test_a_null_quota_is_unlimited_and_is_noted(load):
         (",,NULL", ",,0", "line 5, column LocVolumeQuota: 0 could mean"),
         ("21600,,", "0,,", "line 5, column RstInterval: 0 is no length"),
         ("21600,,", "NULL,,", "line 5, column RstInterval: is empty"),
-        ("21600,,", "21600,always,", "line 5, column Timespan: 'always' is not a day"),
+        ("21600,,", "21600,varies,", "line 5, column Timespan: 'varies' is not a day"),
         ("Hall_2M,5400", "Hall_H,5400", "line 5, column PkgId: must not end in _H"),
         ("410000003", "4.1E+08", "line 5, column LocId: a spreadsheet has turned"),
         ("410000003", '"410,000,003"', "line 5, column LocId: '410,000,003' looks formatted as a number"),

@@ -1,12 +1,16 @@
 import sys
 from argparse import ArgumentParser
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
+from locations.services.site_doubts import doubts
 from locations.services.site_entries import apply_entries
 from locations.services.site_file import read_site
+
+_MAX_NOTES = 50
 
 
 class Command(ServiceCommand):
@@ -29,6 +33,8 @@ class Command(ServiceCommand):
             self.stdout.write(f'{"create" if change.created else "update"} {change.kind} "{change.name}"')
             for name, (before, after) in () if change.created else change.fields.items():
                 self.stdout.write(f"  {name}: {_shown(before)} -> {_shown(after)}")
+        for doubt in islice(doubts(entries), _MAX_NOTES):
+            self.stderr.write(f"Note: {doubt}", self.style.WARNING)
         created = sum(change.created for change in changes)
         unchanged = sum(map(len, entries.values())) - len(changes)
         summary = f"{created} created, {len(changes) - created} updated, {unchanged} unchanged."

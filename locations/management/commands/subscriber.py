@@ -6,7 +6,15 @@ from typing import Any
 from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
 from locations.models import BlockedMac, Location
-from locations.policy.units import parse_duration, parse_size, rough_duration, rough_size
+from locations.policy.mac import likely_mac
+from locations.policy.units import (
+    doubt_about_duration,
+    doubt_about_size,
+    parse_duration,
+    parse_size,
+    rough_duration,
+    rough_size,
+)
 from locations.services import actions
 from locations.services.standing import Standing, standings
 
@@ -24,12 +32,15 @@ class Command(ServiceCommand):
         parser.add_argument("--json", action="store_true", help="print a list with an object for each location")
 
     def handle(self, action: str, mac: str, **options: Any) -> None:
-        mac = actions.device_mac(mac)
+        # Only a look may go by a likely reading: an action on the wrong device does harm.
+        mac = (action == "show" and likely_mac(mac)) or actions.device_mac(mac)
         location = None if options["location"] is None else actions.find_location(options["location"])
         if action != "topup" and (options["time"] or options["volume"]):
             raise Refused("--time and --volume go with topup only.")
         if action != "show":
             done = _act(action, mac, location, options)
+            for doubt in filter(None, (doubt_about_duration(options["time"]), doubt_about_size(options["volume"]))):
+                self.stderr.write(f"Note: {doubt}", self.style.WARNING)
             if not options["json"]:
                 self._report(action, done)
         found = [one for one in standings(mac) if location is None or one.place.id == location.pk]

@@ -10,7 +10,7 @@ from django.utils import timezone
 from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
 from locations.models import ApiToken
-from locations.policy.units import parse_duration
+from locations.policy.units import doubt_about_duration, is_unlimited, parse_duration
 from locations.services import tokens
 
 
@@ -40,7 +40,7 @@ class Command(ServiceCommand):
 
     def _create(self, username: str, role: str | None, name: str | None, expires: str | None) -> None:
         try:
-            lifetime = None if expires is None else parse_duration(expires)
+            lifetime = None if expires is None or is_unlimited(expires) else parse_duration(expires)
         except ValueError as error:
             raise Refused(f"--expires: {error}") from None
         with transaction.atomic():
@@ -49,6 +49,8 @@ class Command(ServiceCommand):
                 raise Refused(f"There is no user {username!r}. Add --role to create one.")
             _, text = tokens.issue(user=user, name=name or username[:100], by=command_line_actor(), lifetime=lifetime)
         self.stdout.write(text)
+        if doubt := doubt_about_duration(expires):
+            self.stderr.write(f"Note: {doubt}", self.style.WARNING)
 
     def _list(self) -> None:
         rows = [("ID", "NAME", "USER", "STARTS WITH", "STATE", "LAST USED", "EXPIRES")]
