@@ -1,4 +1,4 @@
-"""Private PostgreSQL and Redis servers, which a test may stop, restart and break."""
+"""Private PostgreSQL, MariaDB and Redis servers, which a test may stop, restart and break."""
 
 import itertools
 import os
@@ -68,6 +68,43 @@ def query(url, statement, *values):
     with psycopg.connect(url, autocommit=True, client_encoding="UTF8") as link:
         cursor = link.execute(statement, values or None)
         return cursor.fetchall() if cursor.description else None
+
+
+class MariaDbServer:
+    """It has the database `radius`, and listens only on a socket in its folder."""
+
+    def __init__(self):
+        server, self._client = need("mariadbd"), need("mariadb")
+        self.folder = Path(tempfile.mkdtemp(prefix="macportal-mariadb-"))
+        (self.folder / "data" / "radius").mkdir(parents=True)
+        # With no accounts to check and no InnoDB, it needs no system tables and starts in a moment.
+        options = ["--skip-networking", "--skip-grant-tables", "--skip-innodb", "--default-storage-engine=MyISAM"]
+        options += [f"--datadir={self.folder / 'data'}", f"--secure-file-priv={self.folder}"]
+        options += [f"--socket={self.folder / 'socket'}", "--character-set-server=utf8mb4"]
+        options += ["--user=root"] if os.geteuid() == 0 else []
+        with (self.folder / "log").open("w") as log:
+            self._process = subprocess.Popen([server, "--no-defaults", *options], stderr=log, start_new_session=True)
+        try:
+            eventually(lambda: self._run(self._client, "-e", "SELECT 1", check=False))
+        except BaseException:
+            self.remove()
+            raise
+
+    def _run(self, program, *arguments, check=True):
+        link = ["--no-defaults", f"--socket={self.folder / 'socket'}", "--default-character-set=utf8mb4"]
+        command = [program, *link, "radius", *arguments]
+        return subprocess.run(command, check=check, capture_output=True, timeout=90).stdout
+
+    def client(self, statement, *options):
+        """What the command-line client prints."""
+        return self._run(self._client, *options, "-e", statement)
+
+    def dump(self, *arguments):
+        return self._run(need("mariadb-dump"), *arguments)
+
+    def remove(self):
+        end(self._process)
+        shutil.rmtree(self.folder, ignore_errors=True)
 
 
 class RedisServer:
