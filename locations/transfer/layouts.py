@@ -1,6 +1,6 @@
 """The tables that can be imported. Exports write the same columns."""
 
-from locations.transfer.tables import Layout
+from locations.transfer.headers import Layout
 
 
 def _named_as_they_are(*fields: str) -> dict[str, str]:
@@ -46,6 +46,7 @@ LOCTOPACKAGE = Layout(
     },
     required=("code", "service", "time", "volume", "reset_every"),
     legacy=True,
+    other_names={"reset_every": "QtaRstInterval"},
 )
 LOCATIONS = Layout(
     "an export of locations",

@@ -44,7 +44,6 @@ class Reader:
         self.line, self.is_bad = 0, False
         self._cells: list[str] = []
         self._positions = self.table.positions
-        self._from_mysql = self.legacy and self.table.delimiter == "\t"
 
     def __iter__(self) -> Iterator[int]:
         for line, cells in self.table.rows():
@@ -62,8 +61,6 @@ class Reader:
         cell = raw.strip(_PADDING)
         if cell in NULLS:
             return ""
-        if self._from_mysql and "\\" in cell:
-            return cell.replace("\\\\", "\\")
         return raw if len(cell) == len(raw) else cell  # `raw` may be a NumberCell
 
     def read(self, name: str, parse: Callable[[str], _Value], *, required: bool = False) -> _Value | None:

@@ -59,6 +59,8 @@ class Job:
     watcher: Watcher = field(default_factory=Watcher)
     # Seconds to spend applying subscribers before the rest is left to the sweep. None sees it through.
     patience: float | None = None
+    escaping: str = ""  # one of `delimited.ESCAPINGS`, where a text file can be read in two ways
+    columns: str = ""  # of a text file with no header, with commas between them
 
 
 class Report:
@@ -73,6 +75,7 @@ class Report:
         self.rows_left = 0  # for the sweep to apply
         self._remarks: list[str] = []
         self._notes: dict[str, list[int]] = {}
+        self._skipped: dict[str, list[int]] = {}
         self._problems: list[Problem] = []
         self._problem_count = 0
 
@@ -92,8 +95,11 @@ class Report:
 
     def note(self, line: int, text: str) -> None:
         """Count a row that was read in a way which the user should know of."""
-        seen = self._notes.setdefault(text, [0, line])
-        seen[:] = seen[0] + 1, min(seen[1], line)
+        _count(self._notes, text, line)
+
+    def skip(self, line: int, reason: str) -> None:
+        """Count a line that holds no row."""
+        _count(self._skipped, reason, line)
 
     def show(self, row: Callable[[], tuple[str, ...]]) -> None:
         if len(self.preview) < MAX_PREVIEW_ROWS:
@@ -108,7 +114,12 @@ class Report:
             f"{things.capitalize()}: " + ", ".join(f"{count:,} {fate}" for fate, count in tally.items()) + "."
             for things, tally in self.counts.items()
         ]
-        return [*lines, f"{counted(self.blocked, 'device')} blocked by the file."] if self.blocked else lines
+        if self.blocked:
+            lines.append(f"{counted(self.blocked, 'device')} blocked by the file.")
+        if self._skipped:
+            total = counted(sum(count for count, _ in self._skipped.values()), "line")
+            lines.append(f"Skipped {total}: {', '.join(_with_lines(self._skipped))}.")
+        return lines
 
     @property
     def preview_heading(self) -> str:
@@ -123,10 +134,7 @@ class Report:
 
     @property
     def notes(self) -> list[str]:
-        return self._remarks + [
-            f"{text} (line {line}" + (f" and {count - 1:,} more)." if count > 1 else ").")
-            for text, (count, line) in self._notes.items()
-        ]
+        return self._remarks + [f"{note}." for note in _with_lines(self._notes)]
 
     def record(self, table: str) -> None:
         """Leave the audit record. Call it in the import's transaction."""
@@ -139,6 +147,18 @@ class Report:
             arguments={"table": table, "file": name},
             after=after | ({"blocked": self.blocked} if self.blocked else {}),
         )
+
+
+def _count(seen: dict[str, list[int]], text: str, line: int) -> None:
+    count, first = seen.get(text, (0, line))
+    seen[text] = [count + 1, min(first, line)]
+
+
+def _with_lines(seen: dict[str, list[int]]) -> list[str]:
+    return [
+        f"{text} (line {line}" + (f" and {count - 1:,} more)" if count > 1 else ")")
+        for text, (count, line) in seen.items()
+    ]
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,17 +1,17 @@
-"""Delimited text: its encoding, and its records."""
+"""A text file: its encoding, and its lines."""
 
 import codecs
-import csv
 import re
+from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
 from locations.errors import Refused
+from locations.transfer.delimited import ESCAPINGS, MAX_LINE, Splitter
 from locations.transfer.report import Report, quoted
 
 DELIMITERS = ",;\t"
-MAX_LINE = 2_000_000  # room for a location with every key it may have
 
 # UTF-32's mark begins with UTF-16's.
 _MARKS = (
@@ -25,14 +25,13 @@ _NOT_WESTERN = re.compile("[\udc80-\udc9f\udca1-\udcff]{3}|[\udc81\udc8d\udc8f\u
 _DECODED_NON_ASCII = re.compile("[^\0-\x7f\udc80-\udcff]")
 _SETTLE = "save the file as UTF-8, or name its encoding (--encoding, such as cp1251 or gbk)"
 
-csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
-
 
 class TextFile:
     def __init__(self, path: Path, report: Report) -> None:
         self.path = path
         self.encoding = self._marked() or _named(report.job.encoding) or self._detected(report)
-        self.length = sum(1 for _ in self.lines())
+        self.length, last = next(iter(deque(enumerate(self.lines(), 1), maxlen=1)), (0, ""))
+        self.ends_in_break = last.endswith(("\r", "\n"))
 
     def _marked(self) -> str:
         with self.path.open("rb") as file:
@@ -85,29 +84,14 @@ class TextFile:
             raise Refused(f"it is not whole {self.encoding} text, and may be cut short: {_SETTLE}") from None
 
     def first_rows(self, count: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        """Line by line, so that a stray quote in a title cannot swallow the header."""
-        for number, line in enumerate(islice(self.lines(), count), 1):
-            yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        """As CSV, line by line, so that a stray quote in a title cannot swallow the header."""
+        splitter = Splitter(delimiter, ESCAPINGS["quotes"])
+        return (splitter.alone(*line)[:2] for line in enumerate(islice(self.lines(), count), 1))
 
     def rows(self, after: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        """Each record below line `after`, with the line that it starts on."""
-        ended = False
-
-        def lines() -> Iterator[str]:
-            nonlocal ended
-            yield from islice(self.lines(), after, None)
-            ended = True
-
-        reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
-        line = after + 1
-        try:
-            for cells in reader:
-                if ended:
-                    raise csv.Error
-                yield line, cells
-                line = after + reader.line_num + 1
-        except csv.Error:
-            raise Refused(f"line {line} opens a quote that is never closed") from None
+        """Each CSV record below line `after`, with the line that it starts on."""
+        lines = islice(enumerate(self.lines(), 1), after, None)
+        return (record[:2] for record in Splitter(delimiter, ESCAPINGS["quotes"]).records(lines))
 
 
 def _named(encoding: str) -> str:
