@@ -2,10 +2,11 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 from locations.errors import Refused
+from locations.transfer.headers import Header
 
 MAX_LINE = 2_000_000  # room for a location with every key it may have
 
@@ -49,11 +50,11 @@ class Splitter:
         cell = rf' *+(?:{_QUOTED} *+|(?!")[^{mark}\r\n]*+)'
         self._whole_cells = re.compile(rf"(?:{cell}(?:{mark}|[\r\n]*\Z))*+")
 
-    def records(self, lines: Lines, is_row: Callable[[list[str]], bool] | None = None) -> Iterator[Record]:
-        """`is_row` recognises a row that a pair of stray quotes has taken into a value."""
+    def records(self, lines: Lines, header: Header | None = None) -> Iterator[Record]:
+        """With the header, it notices rows and cells that a pair of stray quotes has taken into one value."""
         if self.escaping.backslashes:
-            return map(_unmasked, self._split(self._masked(lines), is_row))
-        return self._split(lines, is_row)
+            return map(_unmasked, self._split(self._masked(lines), header))
+        return self._split(lines, header)
 
     def alone(self, number: int, line: str) -> Record:
         """One line by itself, so that a stray quote in a title cannot swallow what follows."""
@@ -62,13 +63,13 @@ class Splitter:
         except Refused:
             return number, line.rstrip("\r\n").split(self.delimiter), "a quote is never closed: close it or remove it"
 
-    def _split(self, lines: Lines, is_row: Callable[[list[str]], bool] | None) -> Iterator[Record]:
+    def _split(self, lines: Lines, header: Header | None) -> Iterator[Record]:
         delimiter, quotes = self.delimiter, self.escaping.quotes
         for number, line in lines:
             if quotes and '"' in line:
                 taken = [line]
                 cells = self._quoted_cells(number, taken, lines)
-                yield number, cells, self._quote_flaw(number, taken, cells, is_row)
+                yield number, cells, self._quote_flaw(number, taken, cells, header)
             else:
                 yield number, line.rstrip("\r\n").split(delimiter), ""
 
@@ -90,10 +91,8 @@ class Splitter:
         except csv.Error:
             raise Refused(f"line {number} opens a quote that is never closed: close it or remove it") from None
 
-    def _quote_flaw(
-        self, number: int, taken: list[str], cells: list[str], is_row: Callable[[list[str]], bool] | None
-    ) -> str:
-        if len(taken) > 1 and is_row and sum(is_row(line.split(self.delimiter)) for line in taken) > 1:
+    def _quote_flaw(self, number: int, taken: list[str], cells: list[str], header: Header | None) -> str:
+        if len(taken) > 1 and header and sum(header.is_whole_row(line.split(self.delimiter)) for line in taken) > 1:
             return (
                 f"a quote opens here and closes in line {number + len(taken) - 1}, which would make the rows up to "
                 "there one value: remove both quotes, or give --escaping quotes if it is one"
@@ -104,9 +103,8 @@ class Splitter:
                 f"text follows a closing quote in line {number + len(taken) - 1}: put the whole value in quotes "
                 'and double those inside it, like """Blue"" Cafe"'
             )
-        if is_row and len(taken) == 1 and text.count(self.delimiter) >= len(cells):
-            hidden = is_row(text.split(self.delimiter)) and not is_row(cells)
-            return "a pair of quotes makes several cells one: remove both" if hidden else ""
+        if header and len(cells) < len(header.cells) == text.count(self.delimiter) + 1:
+            return "a pair of quotes makes several cells one: remove both"
         return ""
 
     def _masked(self, lines: Lines) -> Lines:

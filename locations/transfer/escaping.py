@@ -12,7 +12,7 @@ from locations.transfer.delimited import ESCAPINGS, UNKNOWN_ESCAPE, Escaping, Re
 from locations.transfer.headers import Header, is_blank
 from locations.transfer.report import quoted
 
-_WRITERS = {
+WRITERS = {
     "quotes": "a spreadsheet or psql --csv",
     "backslashes": "mysql -B, \\copy or INTO OUTFILE",
     "both": "INTO OUTFILE with ENCLOSED BY",
@@ -28,6 +28,7 @@ class Signs:
 
     line_end: str = "\n"
     quoted_header: bool = False
+    quoted_first_row: bool = False  # in more cells than chance would explain
     quote: bool = False
     doubled_quote: bool = False
     backslash: bool = False  # other than in \N
@@ -48,6 +49,8 @@ def signs_of(lines: Iterable[str], header: Header) -> Signs:
             signs.quoted_header = bool(header.line) and '"' in line
         if '"' in line:
             signs.quote = True
+            if number == header.line + 1:
+                signs.quoted_first_row = sum(map(_is_quoted, line.rstrip().split(header.source))) > 1
             signs.doubled_quote = signs.doubled_quote or ('""' in line and bool(doubled.search(line)))
         if "\\" in line:
             rest, nulls = null.subn("", line)
@@ -60,6 +63,10 @@ def signs_of(lines: Iterable[str], header: Header) -> Signs:
             signs.psql_footer |= bool(PSQL_FOOTER.fullmatch(line.strip()))
             signs.mysql_footer |= bool(MYSQL_FOOTER.fullmatch(line.strip()))
     return signs
+
+
+def _is_quoted(cell: str) -> bool:
+    return len(cell) > 1 and cell[0] == cell[-1] == '"'
 
 
 def choose(header: Header, signs: Signs, records: Callable[[Escaping], Iterator[Record]]) -> Escaping:
@@ -79,7 +86,7 @@ def choose(header: Header, signs: Signs, records: Callable[[Escaping], Iterator[
 def _conceivable(header: Header, signs: Signs) -> list[Escaping]:
     is_csv = header.source in ",;"
     quotes = [True, False] if signs.quote else [False]
-    if signs.quote and (signs.quoted_header or (is_csv and not signs.psql_footer)):
+    if signs.quote and (signs.quoted_header or (is_csv and not (signs.psql_footer or signs.null_escape))):
         quotes = [True]
     # Where a comma separates, only psql's \copy writes \t or \n, and a path like C:\temp is far more common.
     has_paths = is_csv and signs.control_escape and not signs.null_escape
@@ -108,10 +115,8 @@ def _likely(options: list[Escaping], header: Header, signs: Signs) -> list[Escap
     has_tabs, is_unix = header.source == "\t", signs.line_end == "\n"
     if signs.psql_footer or signs.mysql_footer:
         prefer(quotes=False)
-    elif signs.doubled_quote or not is_unix:
+    elif signs.doubled_quote or signs.quoted_first_row or not is_unix or header.source in ",;":
         prefer(quotes=True)
-    elif signs.null_escape:
-        prefer(quotes=False)
     has_quoted_cells = all(option.quotes for option in options)
     has_stray_quotes = signs.quote and not any(option.quotes for option in options)
 
@@ -140,7 +145,7 @@ def _refuse_if_different(header: Header, readings: dict[Escaping, Iterator[Recor
         name = next(name for name in header.positions if first.get(name) != second.get(name))
         line = min(line for line, _, _ in records if line)
         choices = ", or ".join(
-            f"{quoted(values.get(name, ''))} if {_WRITERS[_NAMES[option]]} wrote it (--escaping {_NAMES[option]})"
+            f"{quoted(values.get(name, ''))} if {WRITERS[_NAMES[option]]} wrote it (--escaping {_NAMES[option]})"
             for option, values in zip(readings, (first, second), strict=True)
         )
         raise Refused(f"line {line}, column {header.cells[header.positions[name]].strip()} is {choices}: say which")

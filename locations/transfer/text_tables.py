@@ -14,7 +14,7 @@ from locations.transfer.headers import Header, Layout, candidates
 from locations.transfer.report import quoted
 from locations.transfer.text_files import DELIMITERS, TextFile
 
-_FURTHER_HOURS = re.compile(r"\s*[0-9][-0-9,]*:[0-9]+-[0-9]+[-0-9,]*\s*")
+_FURTHER_HOURS = re.compile(r"\s*(?=.*-)[0-9][-0-9,:]*\s*")
 # psql spells these out, and writes a backslash as it is.
 _SPELT_CONTROL = re.compile(r"\\(r|x[01][0-9A-F]|x7F)")
 
@@ -70,7 +70,7 @@ class TextTable:
         below = lines
         if not reading.quotes and self.signs.line_end != "\r":
             below = with_carriage_returns(lines, self.delimiter, len(self.header.cells))
-        for records in (above, splitter.records(below, None if self._trusts_quotes else self.header.is_whole_row)):
+        for records in (above, splitter.records(below, None if self._trusts_quotes else self.header)):
             yield from map(self._with_whole_hours, records) if self.delimiter == "|" else records
 
     def _with_whole_hours(self, record: Record) -> Record:
