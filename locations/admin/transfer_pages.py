@@ -23,6 +23,7 @@ from unfold.widgets import UnfoldAdminFileFieldWidget
 from locations.admin.import_progress import progress_url
 from locations.errors import Refused
 from locations.policy.units import format_size
+from locations.transfer.escaping import WRITERS
 from locations.transfer.report import DAY_FIRST, MONTH_FIRST, BadRows, Job, Report, Unfinished
 from locations.transfer.tables import Layout
 
@@ -52,6 +53,13 @@ class UploadForm(forms.Form):
     )
     encoding = forms.CharField(
         required=False, max_length=40, help_text="Like cp1251. Empty finds UTF-8, UTF-16 and Windows-1252."
+    )
+    escaping = forms.ChoiceField(
+        required=False,
+        choices=[("", "As the file shows"), *((name, f"{name}, as from {WRITERS[name]}") for name in WRITERS)],
+    )
+    columns = forms.CharField(
+        required=False, max_length=1000, help_text="Of a text file with no header: their names in order, with commas."
     )
 
     def clean_file(self) -> "UploadedFile[bytes]":
@@ -92,7 +100,7 @@ class ImportPages:
 
     def _preview(self, request: HttpRequest, fields: dict[str, Any]) -> HttpResponse:
         path = _put_aside(fields["file"])
-        options = {name: fields[name] for name in ("date_order", "time_zone", "encoding")}
+        options = {name: fields[name] for name in ("date_order", "time_zone", "encoding", "escaping", "columns")}
         options["file_name"] = fields["file"].name
         try:
             report = self.run(path, _job(request, options, dry_run=True))

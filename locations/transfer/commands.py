@@ -18,6 +18,7 @@ from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
 from locations.services.actions import find_location
 from locations.transfer import exports
+from locations.transfer.delimited import ESCAPINGS
 from locations.transfer.moments import Moments
 from locations.transfer.reader import zone_or_refusal
 from locations.transfer.report import DAY_FIRST, MONTH_FIRST, Job, Problem, Report, Unfinished, Watcher, counted
@@ -53,6 +54,8 @@ class ImportCommand(ServiceCommand):
         parser.add_argument("--encoding", default="", help="of a file that is not UTF-8, UTF-16 or Windows-1252")
         parser.add_argument("--date-order", default="", choices=(DAY_FIRST, MONTH_FIRST), help="for 03/04/2026")
         parser.add_argument("--time-zone", default="", help="of times without an offset (default: TIME_ZONE)")
+        parser.add_argument("--escaping", default="", choices=ESCAPINGS, help="of a file that can be read in two ways")
+        parser.add_argument("--columns", default="", metavar="A,B,C", help="of a text file with no header, in order")
 
     def handle(self, file: str, **options: Any) -> None:
         # A name that is not UTF-8 could not be stored in the audit record.
@@ -62,6 +65,8 @@ class ImportCommand(ServiceCommand):
             file_name=name,
             watcher=_Terminal(options.get("stderr") or sys.stderr, quiet=not options["verbosity"]),
             **{option: options[option] for option in ("dry_run", "encoding", "date_order", "time_zone")},
+            escaping=options.get("escaping", ""),
+            columns=options.get("columns", ""),
         )
         try:
             with _readable_twice(file) as path:
