@@ -6,13 +6,14 @@ import re
 import secrets
 import socket
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from django.core.exceptions import ImproperlyConfigured
 from django.http.request import split_domain_port
 
-from locations.policy.units import lacks_unit, parse_duration
+from locations.policy.units import is_unlimited, lacks_unit, parse_duration
 from locations.zones import zone_name
 from macportal import server_urls
 from macportal.server_urls import database as database
@@ -91,6 +92,19 @@ def retention(name: str, default: str) -> int:
         count = int(months[1])
         raise ImproperlyConfigured(f"{name}={value} could be months or minutes: write {count * 30}d or {count}min")
     return seconds
+
+
+def limit(name: str, parse: Callable[[object], int]) -> int | None:
+    """What `parse` reads, or None for no limit."""
+    if is_unlimited(value := text(name, "unlimited")):
+        return None
+    try:
+        amount = parse(value)
+    except ValueError as error:
+        raise ImproperlyConfigured(f"{name}: {error}") from None
+    if not amount:
+        raise ImproperlyConfigured(f"{name} must be more than zero: leave it empty for no limit")
+    return amount
 
 
 def host(name: str) -> str:
