@@ -9,11 +9,12 @@ from django.conf import settings
 from django.http import HttpRequest
 
 from locations.errors import Refused
-from locations.models import DecisionLog, Gateway, Location, Subscriber, Tally
+from locations.models import DecisionLog, Gateway, Subscriber, Tally
+from locations.policy.site import Client, Place, Site
 from locations.services.site_entries import FIELDS, MODELS, apply_entries
 from locations.services.site_file import read_site
 from locations.services.snapshot import current_site
-from macportal.demo.history import MARK, add_history
+from macportal.demo.history import MARK, add_history, fill_gap
 
 HUAWEI_GATEWAY, ADC_GATEWAY = "sample-bng", "sample-sg1"
 HUAWEI_LOCATIONS = ("900000001", "900000002", "900000003", "900000004")
@@ -38,24 +39,28 @@ def install() -> None:
         apply_entries(entries, why="sample data")
     except Refused as error:
         raise Refused(f"The sample site clashes with this one. Set MACPORTAL_DATA to a new folder.\n{error}") from None
-    if not any(model.objects.exists() for model in (DecisionLog, Subscriber, Tally)):
-        _add_history()
+    _add_history()
     # radclient reads the secret from here, so that it is not in the output.
     _secret_file().touch(mode=0o600)
     _secret_file().write_text(Gateway.objects.get(name=HUAWEI_GATEWAY).secret + "\n")
 
 
-def _add_history() -> None:
-    site = current_site()
+def visited(site: Site) -> list[tuple[Place, Client]]:
+    """The sample locations that are still there, each with its gateway if that is enabled."""
     clients = {client.name: client for client in site.clients.values()}
-    visited = [
+    return [
         (site.by_key[code], clients[gateway])
         for gateway, codes in ((HUAWEI_GATEWAY, HUAWEI_LOCATIONS), (ADC_GATEWAY, ADC_LOCATIONS))
         for code in codes
-        if gateway in clients and code in site.by_key and site.by_key[code].enabled
+        if gateway in clients and code in site.by_key
     ]
-    if visited:
-        add_history(site, visited)
+
+
+def _add_history() -> None:
+    site = current_site()
+    if in_service := [(place, client) for place, client in visited(site) if place.enabled]:
+        has_records = any(model.objects.exists() for model in (DecisionLog, Subscriber, Tally))
+        (fill_gap if has_records else add_history)(site, in_service)
 
 
 def label(request: HttpRequest) -> list[str] | None:
@@ -70,18 +75,9 @@ def _free_port() -> int:
 
 
 def simulators() -> list[list[str]]:
-    """The arguments of a `simulate` command for each sample gateway."""
-    plays = ((HUAWEI_GATEWAY, HUAWEI_LOCATIONS, 24), (ADC_GATEWAY, ADC_LOCATIONS, 6))
-    enabled = set(Gateway.objects.filter(enabled=True).values_list("name", flat=True))
-    return [
-        [
-            *("simulate", f"--gateway={gateway}", f"--visitors={visitors}", "--duration=forever", "--speed=30"),
-            *(f"--location={code}" for code in Location.objects.filter(code__in=codes).values_list("code", flat=True)),
-            "--verbosity=0",
-        ]
-        for gateway, codes, visitors in plays
-        if gateway in enabled
-    ]
+    """The arguments of a command that plays the visitors of each sample gateway."""
+    enabled = Gateway.objects.filter(enabled=True, name__in=(HUAWEI_GATEWAY, ADC_GATEWAY))
+    return [["demo_visitors", f"--gateway={name}"] for name in enabled.values_list("name", flat=True)]
 
 
 def reachable(host: str) -> str:

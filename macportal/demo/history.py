@@ -1,132 +1,105 @@
-"""A week of visits to the sample site, played through the real policy."""
+"""The sample site's past, decided by the real policy and stored by the real ledger, so that its figures agree."""
 
-from collections import Counter, defaultdict
+import heapq
+from collections import Counter
+from contextlib import suppress
 from datetime import datetime, timedelta
-from random import Random
 
 from django.db import transaction
+from django.db.models import Max
 from django.utils import timezone
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
-from locations import dialects
-from locations.models import CapUsage, DecisionLog, LocationUsage, Overview, Session, Subscriber, Tally
+from locations.models import CapUsage, Overview, Session, Subscriber
+from locations.models.fields import total
 from locations.policy import cycles
 from locations.policy.decide import decide
 from locations.policy.messages import Decision, Request
 from locations.policy.site import Client, Place, Site
-from locations.policy.state import Balance, Device, History, SessionState
-from locations.policy.vocabulary import Kind
-from locations.services import actions
+from locations.policy.state import History
+from locations.services import actions, sql
 from locations.services.answering import log_row
+from locations.services.ledger import Ledger, held_ledger
 from locations.services.overview import whole_hour
-from locations.services.rows import LogRow
+from locations.services.rows import TallyRow
+from macportal.demo import past_visits, timetable
 
 MARK = "Sample data"
-_DEVICES = 420
-# In the totals, each visit stands for this many: the live visitors run fast, and would dwarf the week in the charts.
-CROWD = 20
-# How busy each local hour is.
-_RUSH = (2, 1, 1, 1, 1, 2, 5, 12, 16, 11, 9, 11, 15, 14, 10, 11, 14, 18, 16, 12, 9, 7, 5, 3)
-_LONGEST_VISIT = timedelta(minutes=70)
+CROWD = 1  # released under this name: how many visits each one stands for in the totals
+_WEEK, _HOUR = timedelta(days=7), timedelta(hours=1)
+# A shorter pause leaves no hole in the charts.
+_SHORTEST_GAP = timedelta(minutes=10)
 
 
-class _Week:
-    def __init__(self, site: Site, now: datetime) -> None:
-        self.site, self.now, self.random = site, now, Random(1)
-        self.balances: list[Balance] = []
-        self.sessions: list[SessionState] = []
-        self.log: list[LogRow] = []
+class _Replay:
+    """Plays every stay's packets in the order of their moments."""
 
-    def _arrivals(self, place: Place) -> list[datetime]:
-        """Up to a few visits a day, fewer at the weekend, none of which overlap."""
-        hours = [whole_hour(self.now) - timedelta(hours=back) for back in range(7 * 24)]
-        local = [hour.astimezone(place.zone) for hour in hours]
-        weights = [_RUSH[hour.hour] * (0.7 if hour.weekday() > 4 else 1) for hour in local]
-        arrivals: list[datetime] = []
-        for hour in sorted(self.random.choices(hours, weights, k=self.random.choice((1, 2, 3, 5, 8, 14)))):
-            at = hour + timedelta(seconds=self.random.randrange(3600))
-            if at < self.now and (not arrivals or at - arrivals[-1] > _LONGEST_VISIT):
-                arrivals.append(at)
-        return arrivals
-
-    def play_device(self, place: Place, client: Client) -> None:
-        mac = f"{self.random.choice((0x06, 0x06, 0x0A, 0x04)):02x}:{self.random.randbytes(5).hex(':')}"
-        single_session = getattr(dialects.registered[client.dialect], "single_session", False)
-        client, balances = replace(client, default_location_id=place.id), dict[int, Balance]()
-        for at in self._arrivals(place):
-            login = Request(
-                Kind.LOGIN,
-                client,
-                client.address,
-                mac,
-                nas="sample-data",
-                session_id=f"sample-{len(self.log):05}",
-                ip=f"100.64.{self.random.randrange(16)}.{self.random.randrange(2, 255)}",
-                single_session=single_session,
-            )
-            self._visit(login, place, balances, at)
-        self.balances += balances.values()
-
-    def _visit(self, login: Request, place: Place, balances: dict[int, Balance], at: datetime) -> None:
-        sessions: dict[int, SessionState] = {}
-
-        def send(request: Request, moment: datetime) -> Decision:
-            result = decide(request, Device(False, balances, sessions), History(), self.site, moment, new_id=1)
-            balances.update({place.id: result.balance} if result.balance else {})
-            sessions.update({session.id: session for session in result.sessions})
-            self.log.append(log_row(request, result.decision, moment, MARK))
-            return result.decision
-
-        decision = send(login, at)
-        if not decision.accepted:
-            return
-        balance = balances[place.id]
-        longest = min(_LONGEST_VISIT, self.now - at).total_seconds()
-        seconds = int(min(self.random.uniform(0.1, 1) * longest, balance.time_left or longest))
-        volume = int(seconds * self.random.lognormvariate(9.8 if decision.throttled else 11.4, 0.7))
-        if not decision.throttled:
-            volume = min(volume, balance.volume_left or volume)
-        send(replace(login, kind=Kind.STOP, acct_time=seconds, acct_volume=volume), at + timedelta(seconds=seconds))
-        self.sessions += sessions.values()
-
-    def store(self) -> None:
-        self.log.sort(key=lambda row: row.at)
-        self.sessions.sort(key=lambda session: session.opened_at)
-        Subscriber.objects.bulk_create(Subscriber(**asdict(balance)) for balance in self.balances)
-        Session.objects.bulk_create(Session(**asdict(session) | {"id": None}) for session in self.sessions)
-        DecisionLog.objects.bulk_create(DecisionLog(**asdict(row)) for row in self.log)
-        tallies = Counter((whole_hour(row.at), row.gateway_id, row.outcome, row.reason) for row in self.log)
-        Tally.objects.bulk_create(
-            Tally(hour=hour, gateway_id=gateway or 0, outcome=outcome, reason=reason, count=count * CROWD)
-            for (hour, gateway, outcome, reason), count in tallies.items()
+    def __init__(self, site: Site, visited: list[tuple[Place, Client]], start: datetime, end: datetime) -> None:
+        self._site, self._places = site, [place for place, _ in visited]
+        self._tallies: Counter[tuple[datetime, int, str, str]] = Counter()
+        stays = [(stay, client) for place, client in visited for stay in timetable.stays(place, start, end)]
+        self._scripts = [past_visits.packets(stay, client, start, end) for stay, client in stays]
+        # Each script's next packet, with its moment and the script's number.
+        self._due = sorted(
+            (first[0], number, first[1]) for number, script in enumerate(self._scripts) if (first := next(script, None))
         )
-        usage: defaultdict[tuple[int, datetime], Counter[str]] = defaultdict(Counter)
-        capped: Counter[tuple[int, datetime]] = Counter()
-        for row in self.log:
-            place = self.site.places[row.location_id or 0]
-            volume = "fair_use_volume" if row.throttled else "volume"
-            if row.used_time:
-                hour = cycles.local_hour(place.zone, row.at)
-                usage[place.id, hour].update({"time": row.used_time * CROWD, volume: row.used_volume * CROWD})
-            if place.cap and not row.throttled:
-                start, end = cycles.cap_period(place.cap.reset, place.zone, place.cap.anchor, self.now)
-                capped[place.id, end] += row.used_volume * CROWD if row.at >= start else 0
-        LocationUsage.objects.bulk_create(
-            LocationUsage(location_id=place, hour=hour, **amounts) for (place, hour), amounts in usage.items()
-        )
-        CapUsage.objects.bulk_create(
-            CapUsage(location_id=place, period_end=end, volume=volume) for (place, end), volume in capped.items()
-        )
+
+    def run(self) -> None:
+        while self._due:
+            self._play_hour(self._due[0][0])
+        sql.write({TallyRow: [TallyRow(*key, count) for key, count in sorted(self._tallies.items())]})
         Overview.objects.all().delete()  # it takes past hours to be settled
+
+    def _play_hour(self, start: datetime) -> None:
+        # A ledger files all its usage under one local hour.
+        end = min(cycles.local_hour(place.zone, start) for place in self._places) + _HOUR
+        site = replace(self._site, capped_until=self._capped_until(start))
+        with held_ledger({request.mac for at, _, request in self._due if at < end}) as ledger:
+            while self._due and self._due[0][0] < end:
+                ledger.now, number, request = heapq.heappop(self._due)
+                with suppress(StopIteration):
+                    at, following = self._scripts[number].send(self._answer(ledger, site, request))
+                    heapq.heappush(self._due, (at, number, following))
+
+    def _capped_until(self, at: datetime) -> dict[int, datetime]:
+        caps = {place.id: place.cap.volume for place in self._places if place.cap}
+        periods = CapUsage.objects.filter(location__in=caps, period_end__gt=at).values_list("location", "period_end")
+        return {place: end for place, end, used in periods.annotate(used=total("volume")) if used >= caps[place]}
+
+    def _answer(self, ledger: Ledger, site: Site, request: Request) -> Decision:
+        """As the worker does, but for Disconnects: no gateway is there to take them."""
+        new_id, device = ledger.store.next_session_id(), ledger.device(request.mac)
+        result = decide(request, device, History(), site, ledger.now, new_id)
+        decision = result.decision
+        if result.balance:
+            ledger.put_balance(result.balance)
+        ledger.put_sessions(result.sessions)
+        if new_id in device.sessions:
+            ledger.store.use_session_id()
+        if decision.place and (decision.usage.time or decision.usage.volume):
+            ledger.add_usage(decision.place, decision.usage)
+        ledger.log.append(log_row(request, decision, ledger.now, MARK))
+        self._tallies[whole_hour(ledger.now), request.client.id, decision.outcome, decision.reason] += 1
+        return decision
 
 
 @transaction.atomic
 def add_history(site: Site, visited: list[tuple[Place, Client]]) -> None:
-    """The first location is the busiest."""
-    week = _Week(site, timezone.now())
-    shares = [1 / (rank + 1.5) for rank in range(len(visited))]
-    for place, client in week.random.choices(visited, shares, k=_DEVICES):
-        week.play_device(place, client)
-    week.store()
-    actions.block(mac=week.balances[0].mac, actor="sample", reason=f"{MARK}: reported for abuse")
-    actions.top_up(mac=week.balances[1].mac, actor="sample", volume=100 * 10**6, reason=f"{MARK}: a call was cut off")
+    """The week up to now, with a block and a top-up."""
+    now = timezone.now()
+    _Replay(site, visited, now - _WEEK, now).run()
+    macs = list(Subscriber.objects.order_by("seen_at").values_list("mac", flat=True)[:2])
+    if len(macs) == 2:
+        actions.block(mac=macs[0], actor="sample", reason=f"{MARK}: reported for abuse")
+        actions.top_up(mac=macs[1], actor="sample", volume=100 * 10**6, reason=f"{MARK}: a call was cut off")
+
+
+@transaction.atomic
+def fill_gap(site: Site, visited: list[tuple[Place, Client]]) -> None:
+    """The time since the demo last ran, up to a week, if the database has its history."""
+    if not Session.objects.filter(nas=past_visits.NAS).exists():
+        return
+    now, there = timezone.now(), Subscriber.objects.filter(location__in=[place.id for place, _ in visited])
+    last_seen = there.aggregate(last=Max("seen_at"))["last"] or now - _WEEK
+    if now - last_seen > _SHORTEST_GAP:
+        _Replay(site, visited, max(last_seen + timedelta(seconds=1), now - _WEEK), now).run()

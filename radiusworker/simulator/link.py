@@ -65,6 +65,14 @@ class Link:
             self._listener.close()
             self._listener = None
 
+    def accounting_on(self, stamp: int) -> Pairs:
+        return [
+            ("Acct-Status-Type", "Accounting-On"),
+            ("NAS-Identifier", self.nas),
+            ("Acct-Session-Id", "0"),
+            ("Event-Timestamp", stamp % 2**32),
+        ]
+
     def report(self, pairs: Pairs) -> None:
         if self._held is None:
             self.send(pairs, accounting=True)

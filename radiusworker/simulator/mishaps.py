@@ -46,12 +46,7 @@ def reboot(link: Link, visitors: Sequence[Visitor]) -> list[Delayed]:
             visitor.lose_line("Stop" if number % 2 else "Interim-Update")
     link.up_at = now + _UP_AFTER
     on_at, late = now + _ACCOUNTING_ON_AFTER, link.up_at + _LATE_BY
-    accounting_on: Pairs = [
-        ("Acct-Status-Type", "Accounting-On"),
-        ("NAS-Identifier", link.nas),
-        ("Acct-Session-Id", "0"),
-        ("Event-Timestamp", (link.clock + _ACCOUNTING_ON_AFTER) % 2**32),
-    ]
+    accounting_on = link.accounting_on(link.clock + _ACCOUNTING_ON_AFTER)
     return [
         Delayed(on_at, on_at, link, accounting_on),
         *(Delayed(late, now, link, pairs) for pairs in reports),

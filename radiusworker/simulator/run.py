@@ -2,7 +2,9 @@
 
 import ipaddress
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count, pairwise
+from math import ceil
 from random import Random
 
 from django.conf import settings
@@ -17,6 +19,11 @@ from radiusworker.simulator.link import NAS, STANDBY_NAS, Link, NoAnswer
 from radiusworker.simulator.visitors import VISITORS, Visitor
 
 TICK = 0.5
+
+
+def tick_seconds(speed: int) -> Iterator[int]:
+    """The whole simulated seconds of each tick. They take turns in rounding, so that an odd speed is kept too."""
+    return (ceil(end) - ceil(start) for start, end in pairwise(count(0, speed * TICK)))
 
 
 def _loopback_address(client: Client) -> str | None:
@@ -110,13 +117,13 @@ class Simulation:
 
     def _deliver(self, due_by: float) -> None:
         self._delayed.sort(key=lambda packet: packet.due)
-        count = 0
+        arrived = 0
         while self._delayed and self._delayed[0].due <= due_by:
             self._delayed[0].send()
             del self._delayed[0]  # only now, so that one with no answer is sent again
-            count += 1
-        if count:
-            self.say(f"{count} delayed {'packet' if count == 1 else 'packets'} arrived.")
+            arrived += 1
+        if arrived:
+            self.say(f"{arrived} delayed {'packet' if arrived == 1 else 'packets'} arrived.")
 
     def stop(self, *_: object) -> None:
         self.stopping = True
@@ -126,12 +133,13 @@ class Simulation:
         start = time.monotonic()
         deadline = start + (seconds or float("inf"))
         self._planned.sort(key=lambda plan: plan[0])
+        steps = tick_seconds(speed)
         while not self.stopping and (began := time.monotonic()) < deadline:
             while self._planned and start + self._planned[0][0] <= began:
                 self._planned.pop(0)[1]()
             try:
                 self._deliver(began)
-                self._tick(max(round(speed * TICK), 1))
+                self._tick(next(steps))
             except NoAnswer:
                 if seconds is not None:
                     raise

@@ -4,6 +4,7 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from random import Random
+from typing import NamedTuple
 
 from pyrad.packet import AccessAccept
 
@@ -17,8 +18,19 @@ from radiusworker.simulator.link import Link, Pairs
 
 INTERIM_EVERY = 300
 THROTTLED_RATE = 16_000
-_PAUSE_AFTER_REJECT = 1800
 _RATES = (30_000, 100_000, 250_000, 600_000)
+
+
+class Habits(NamedTuple):
+    """In simulated seconds. A pair is the shortest and the longest."""
+
+    stay: tuple[int, int] = (1200, 5400)
+    away: tuple[int, int] = (120, 1200)
+    retry_after: int = 1800  # a reject
+    interim_every: int = INTERIM_EVERY
+
+
+_USUAL = Habits()
 
 
 def _number(reply: Packet, name: str) -> int | None:
@@ -29,11 +41,13 @@ def _number(reply: Packet, name: str) -> int | None:
 class Visitor(ABC):
     """One phone. `seconds` and `octets` count its visit; the limits are where its grant runs out."""
 
-    def __init__(self, number: int, place: Place, link: Link, random: Random, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, number: int, place: Place, link: Link, random: Random, say: Callable[[str], None], habits: Habits = _USUAL
+    ) -> None:
         self.mac = f"{random.choice((0x02, 0x02, 0x00)):02x}:{random.randbytes(5).hex(':')}"
         self.ip = f"100.{64 + (number >> 16) % 64}.{number >> 8 & 255}.{number & 255}"
         self.place, self.link, self.random, self._say = place, link, random, say
-        self.rate = _RATES[-1 - number % len(_RATES)]
+        self.rate, self.habits = _RATES[-1 - number % len(_RATES)], habits
         self.line_id = self.service = self._lost_id = ""
         self.away_for = self.seconds = self.octets = self.leaves_at = self.time_limit = 0
         self.volume_limit: int | None = None
@@ -66,14 +80,14 @@ class Visitor(ABC):
     def _join(self) -> None:
         self.line_id, self._lost_id = self._lost_id or f"sim-{secrets.token_hex(8)}", ""
         self.seconds, self.octets, self.began_at = 0, 0, self.link.clock
-        self.leaves_at = self.random.randint(1200, 5400)
+        self.leaves_at = self.random.randint(*self.habits.stay)
         if self.log_in():
             self.account("Start")
         else:
-            self.line_id, self.away_for = "", _PAUSE_AFTER_REJECT
+            self.line_id, self.away_for = "", self.habits.retry_after
 
     def _surf(self, seconds: int) -> None:
-        rate = THROTTLED_RATE if is_fair_use(self.service) else self.rate
+        rate = min(self.rate, THROTTLED_RATE) if is_fair_use(self.service) else self.rate
         before, used = self.seconds, int(rate * seconds * self.random.uniform(0.5, 1.5))
         if self.volume_limit is not None:
             used = min(used, self.volume_limit - self.octets)
@@ -85,8 +99,8 @@ class Visitor(ABC):
             if not self.reauthorise():
                 self.leave("reconnecting", 0)
         elif self.seconds >= self.leaves_at:
-            self.leave("went away", self.random.randint(120, 1200))
-        elif self.seconds // INTERIM_EVERY > before // INTERIM_EVERY:
+            self.leave("went away", self.random.randint(*self.habits.away))
+        elif self.seconds // self.habits.interim_every > before // self.habits.interim_every:
             self.account("Interim-Update")
 
     def leave(self, why: str, away_for: int) -> None:

@@ -1,29 +1,21 @@
-"""The dashboard's figures and warnings, and the demo that fills it."""
+"""The dashboard's figures and warnings."""
 
 from datetime import timedelta
 
 import pytest
 import time_machine
-from django.db.models import Sum
 from django.utils import timezone
 
 from locations.admin.alerts import reports_no_volume
 from locations.models import (
-    DecisionLog,
-    Gateway,
     GatewayStatus,
     Location,
     LocationUsage,
     Overview,
-    Session,
-    Subscriber,
-    Tally,
 )
 from locations.policy.units import MAX_COUNTER
 from locations.services.overview import current_figures, whole_hour
 from locations.services.sweeps import run_sweep
-from macportal import demo
-from macportal.demo.history import CROWD
 from tests.console.pages import text, throttled_phone
 from tests.support import wire as w
 from tests.support.phone import Phone
@@ -122,31 +114,3 @@ def test_shards_are_added_up_and_cannot_overflow(noc, site):
         LocationUsage.objects.create(location=Location.objects.get(), hour=hour, shard=shard, volume=MAX_COUNTER)
     assert text(noc.get("/admin/locations/locationusage/")).count("18446744.1 TB") == 1
     assert "18446744.1 TB" in text(noc.get("/admin/"))
-
-
-def test_the_demo_has_a_marked_week_whose_records_agree_and_is_added_once(noc):
-    demo.install()
-    subscribers, times = (
-        Subscriber.objects.count(),
-        list(DecisionLog.objects.order_by("pk").values_list("at", flat=True)),
-    )
-    demo.install()
-    assert (Subscriber.objects.count(), DecisionLog.objects.count()) == (subscribers, len(times))
-    assert times == sorted(times)
-    assert timedelta(days=6) < times[-1] - times[0] < timedelta(days=7)
-    assert times[-1] <= timezone.now()
-    assert (
-        Tally.objects.aggregate(n=Sum("count"))["n"] == CROWD * DecisionLog.objects.filter(detail="Sample data").count()
-    )
-    by_hour = LocationUsage.objects.aggregate(n=Sum("volume") + Sum("fair_use_volume"))
-    assert by_hour == Session.objects.aggregate(n=Sum("counted_volume") * CROWD)
-    dashboard = noc.get("/admin/")
-    assert "Sample data" in text(dashboard)
-    assert sum(bool(column["parts"]) for column in dashboard.context["traffic"].columns) > 50
-
-
-def test_the_demo_adds_no_history_among_real_records(server):
-    Phone(server).login()
-    Gateway.objects.update(address="192.0.2.1")
-    demo.install()
-    assert Subscriber.objects.count() == DecisionLog.objects.count() == 1

@@ -1,0 +1,93 @@
+"""Who visits the sample site, and when. It goes by the clock alone, so history, live play and a restart agree."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from random import Random
+from typing import NamedTuple
+
+from locations.policy.site import Place
+
+# How busy each local hour is, out of 10.
+_RUSH = (2, 1, 1, 1, 1, 2, 4, 7, 9, 7, 6, 7, 9, 8, 6, 7, 8, 10, 9, 7, 6, 5, 4, 3)
+_WEEKEND = 0.7
+# Longer than any sample package's cycle, so that a regular comes back to a full one.
+_REGULARS_RETURN = timedelta(hours=29)
+_NEWCOMERS = 0.25
+_MINUTE = timedelta(minutes=1)
+# A visitor who was rejected tries again after this many seconds.
+RETRY_AFTER = 900
+
+
+class Crowd(NamedTuple):
+    """Visitors of one kind at one location."""
+
+    name: str
+    every: int  # minutes from one to the next, at the busiest hour
+    stay: tuple[int, int]  # minutes
+    rate: tuple[int, int]  # bytes a second
+    # They come at night too, and stay for more than twice `every`, so that some are always there.
+    is_steady: bool = False
+
+
+def _browsers(every: int) -> Crowd:
+    return Crowd("browsers", every, (10, 55), (8_000, 70_000))
+
+
+def _streamers(every: int, *, is_steady: bool = False) -> Crowd:
+    """They use their volume up within minutes, and stay on throttled."""
+    return Crowd("streamers", every, (60, 90), (450_000, 900_000), is_steady)
+
+
+def _lingerers(every: int, stay: tuple[int, int]) -> Crowd:
+    """They use little, and stay until their time is gone and beyond."""
+    return Crowd("lingerers", every, stay, (2_000, 9_000), is_steady=True)
+
+
+# By the location's code in site.toml.
+_CROWDS = {
+    "900000001": (_browsers(5), _streamers(25, is_steady=True), _lingerers(80, (260, 300))),
+    "900000002": (_browsers(8), _streamers(40)),
+    "900000003": (_browsers(20), _lingerers(45, (150, 170))),
+    "900000004": (_browsers(12), _streamers(60)),
+    "900000005": (_browsers(20), _streamers(30, is_steady=True)),
+}
+_ELSEWHERE = (_browsers(20), _streamers(60))
+
+
+class Stay(NamedTuple):
+    """A device's time at a location, in which it logs in as often as it must."""
+
+    arrives: datetime
+    leaves: datetime
+    mac: str
+    ip: str
+    rate: int
+    place: Place
+
+
+def stays(place: Place, start: datetime, end: datetime) -> Iterator[Stay]:
+    """Those that are under way at some moment from `start` to `end`."""
+    for crowd in _CROWDS.get(place.code, _ELSEWHERE):
+        gap = crowd.every * _MINUTE
+        first, last = (int(at.timestamp() // gap.total_seconds()) for at in (start - crowd.stay[1] * _MINUTE, end))
+        for turn in range(first, last + 1):
+            if (stay := _stay(place, crowd, turn)) and stay.arrives <= end and start < stay.leaves:
+                yield stay
+
+
+def _stay(place: Place, crowd: Crowd, turn: int) -> Stay | None:
+    random, gap = Random(f"{place.code} {crowd.name} {turn}"), crowd.every * _MINUTE
+    arrives = datetime.fromtimestamp(turn * crowd.every * 60 + random.randrange(crowd.every * 60), UTC)
+    local = arrives.astimezone(place.zone)
+    if not crowd.is_steady and random.uniform(0, 10) > _RUSH[local.hour] * (_WEEKEND if local.weekday() > 4 else 1):
+        return None
+    who = turn if random.random() < _NEWCOMERS else turn % (_REGULARS_RETURN // gap)
+    device = Random(f"{place.code} {crowd.name} device {who}")
+    return Stay(
+        arrives,
+        arrives + timedelta(seconds=random.randint(crowd.stay[0] * 60, crowd.stay[1] * 60)),
+        f"{device.choice((0x06, 0x06, 0x0A, 0x04)):02x}:{device.randbytes(5).hex(':')}",
+        f"100.64.{random.randrange(256)}.{random.randrange(2, 255)}",
+        random.randint(*crowd.rate),
+        place,
+    )
