@@ -20,7 +20,7 @@ def may(request: HttpRequest, *codenames: str) -> bool:
 
 def require(request: HttpRequest, *codenames: str) -> None:
     if not may(request, *codenames):
-        raise PermissionDenied
+        raise PermissionDenied(f"it needs the permission {' and '.join(codenames)}")
 
 
 def page(route: str, name: str, *codenames: str) -> Callable[[_View], _View]:

@@ -20,10 +20,11 @@ class Token(HttpBearer):
         found = tokens.authenticate(token.strip())
         if found is None:
             return None
+        request.user = found.user  # the change history takes its author from here
         if self.permission and not found.user.has_perm(f"locations.{self.permission}"):
+            request.refusal = f"API token {found.name} needs the permission {self.permission}"  # type: ignore[attr-defined]
             raise HttpError(403, f"The user {found.user} lacks the permission {self.permission}.")
         _check_form(request)
-        request.user = found.user  # the change history takes its author from here
         return found
 
 
