@@ -9,6 +9,14 @@ class Busy(Refused):
     """Another transaction held a device for too long. The same action may work in a moment."""
 
 
+class KeyReused(Refused):
+    """The request key belongs to another action."""
+
+
+class AlreadyDone(Refused):
+    """All of it was done, or is being done, under the same request key."""
+
+
 def describe_database_error(error: Exception) -> str:
     """One line: drivers add the statement, which may be long and hold gateways' text."""
     line = str(error).strip().partition("\n")[0] or type(error).__name__

@@ -9,6 +9,7 @@ import django_stubs_ext
 from django.core.exceptions import ImproperlyConfigured
 from django.http.request import split_domain_port
 
+from locations.policy.units import duration_with_unit, size_with_unit
 from macportal import environment as env
 from macportal.console_settings import *  # noqa: F403
 from macportal.env_file import load_env_file
@@ -38,6 +39,9 @@ RADIUS_MAX_AGE = env.duration("RADIUS_MAX_AGE", "3s")
 KEEP_DECISIONS = env.retention("KEEP_DECISIONS", "30d")
 KEEP_SESSIONS = env.retention("KEEP_SESSIONS", "90d")
 KEEP_IDLE_SUBSCRIBERS = env.retention("KEEP_IDLE_SUBSCRIBERS", "365d")
+
+SUPPORT_TOPUP_MAX_VOLUME = env.limit("SUPPORT_TOPUP_MAX_VOLUME", size_with_unit)
+SUPPORT_TOPUP_MAX_TIME = env.limit("SUPPORT_TOPUP_MAX_TIME", duration_with_unit)
 
 HTTP_HOST = env.host("HTTP_HOST")
 HTTP_PORT = env.port("HTTP_PORT", 8000)
@@ -131,10 +135,12 @@ LOG_LEVEL = env.choice("LOG_LEVEL", ("info", "debug", "warning", "error")).upper
 LOG_FORMAT = env.choice("LOG_FORMAT", ("text", "json"))
 DEFAULT_EXCEPTION_REPORTER = "macportal.logs.PlainReporter"
 LOGGING_CONFIG = "macportal.logs.configure"
+_lockouts = "axes.handlers.database"
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"text": {"()": "macportal.logs.TextFormatter"}, "json": {"()": "macportal.logs.JsonFormatter"}},
+    "filters": {"refusals": {"()": "macportal.refusals.OneLine"}},
     "handlers": {"console": {"class": "logging.StreamHandler", "formatter": LOG_FORMAT}},
     "root": {"handlers": ["console"], "level": "WARNING"},
     "loggers": {
@@ -143,6 +149,7 @@ LOGGING = {
             name: {"handlers": [], "level": "WARNING", "propagate": True}
             for name in ("django", "django.server", "gunicorn.error")
         },
+        **{name: {"filters": ["refusals"]} for name in ("django.request", "django.security.csrf", _lockouts)},
         **{name: {"level": LOG_LEVEL} for name in ("macportal", "locations", "radiusworker")},
     },
 }

@@ -10,7 +10,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.text import capfirst
 
-from locations.admin import charts, story, words
+from locations.admin import charts, once, story, words
 from locations.admin.pages import may, page, show
 from locations.models import AuditRecord, BlockedMac, DecisionLog, Disconnect, Session, Subscriber
 from locations.policy.mac import is_private
@@ -91,6 +91,7 @@ def device(request: HttpRequest, mac: str) -> HttpResponse:
         "device",
         mac,
         mac=mac,
+        new_key=once.new_key,
         is_private=is_private(mac),
         story=story.of_device(places, block, decisions),
         is_blocked=block is not None,

@@ -1,27 +1,31 @@
 """Reset, top up, block, unblock and disconnect: for one device, or for the rows chosen in a list."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from functools import partial
+from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.shortcuts import redirect, render
 
-from locations.admin import words
+from locations.admin import outlook, words
 from locations.admin.confirming import ReasonForm, ask
+from locations.admin.device_acting import Verb as Verb  # released under this name
+from locations.admin.device_acting import amounts_in, perform
 from locations.admin.pages import may, page, require
-from locations.errors import Refused
+from locations.admin.story import Story
 from locations.models import BlockedMac, Location
 from locations.models.fields import AmountFormField
 from locations.policy.units import format_duration, format_size, parse_duration, parse_size
-from locations.services import actions
+from locations.services import actions, forecast
+from locations.services.actions import Action
 from locations.services.finding import tidy, whole_mac
+from locations.services.forecast import Forecaster, Target
+from locations.services.top_up_limit import TopUpLimit, limit_for
 
 MAX_SELECTED = 200
-# A MAC, and one location or all of them.
-_Target: TypeAlias = tuple[str, Location | None]
 
 
 def _with_unit(parse: Callable[[object], int], example: str) -> Callable[[object], int]:
@@ -42,83 +46,79 @@ class TopUpForm(ReasonForm):
         parse=_with_unit(parse_size, "MB"), write=format_size, required=False, help_text="Like 100 MB or 1 GB."
     )
     field_order = ("volume", "time")
+    limit = TopUpLimit()
+
+    @classmethod
+    def of(cls, request: HttpRequest, **options: Any) -> Any:
+        form = super().of(request, **options)
+        form.limit = limit_for(request.user)
+        for name, most in form.limit.in_words().items():
+            form.fields[name].help_text = f"Your role may add at most {most} in one top-up."
+        return form
 
     def clean(self) -> None:
         if not (self.errors or self.cleaned_data["time"] or self.cleaned_data["volume"]):
             raise forms.ValidationError("Give some volume, some time or both.")
-
-
-class Verb(NamedTuple):
-    label: str
-    past: str
-    permission: str
-    service: Callable[..., actions.Done]
-    explanation: str
-    form: type[ReasonForm] = ReasonForm
-    is_local: bool = True  # it can be for one location
+        for name, cause in self.limit.excesses(**amounts_in(self)).items():
+            self.add_error(name, cause)
 
 
 VERBS = {
     "reset": Verb(
         "Reset", "Reset", "reset_subscriber", actions.reset,
-        "The device gets a full package and a new cycle from now. If it is throttled, it reconnects at full speed.",
+        "The device gets a full package and a new cycle from now. Its top-ups are lost.",
+        action=Action.RESET, effect=forecast.reset,
     ),
     "topup": Verb(
         "Top up", "Topped up", "topup_subscriber", actions.top_up,
-        "This adds to the current cycle. If the device is throttled, it reconnects at full speed.", TopUpForm,
+        "This adds to the current cycle, and lasts until the device renews.", TopUpForm,
+        action=Action.TOP_UP, effect=forecast.top_up,
     ),
     "disconnect": Verb(
         "Disconnect", "Asked to disconnect", "disconnect_subscriber", actions.disconnect,
-        "The gateway is asked to drop the line. The device may connect again at once.",
+        "The gateway is asked to drop the line. This does not keep the device from logging in again.",
+        action=Action.DISCONNECT, effect=forecast.disconnect,
     ),
     "block": Verb(
         "Block", "Blocked", "block_subscriber", actions.block,
-        "The device is rejected at every location until it is unblocked, and its line is dropped.", is_local=False,
+        "The device is rejected at every location until it is unblocked, and its line is dropped.",
+        is_local=False, action=Action.BLOCK,
     ),
     "unblock": Verb(
         "Unblock", "Unblocked", "block_subscriber", actions.unblock,
-        "The device may connect again, with the balances that it had.", is_local=False,
+        "The block is lifted, and the device keeps the balances that it had.",
+        is_local=False, action=Action.UNBLOCK, effect=forecast.unblock,
     ),
 }  # fmt: skip
 
 
-def _perform(request: HttpRequest, verb: Verb, form: forms.Form, targets: Sequence[_Target]) -> None:
-    given, done = form.cleaned_data, []
-    shared: dict[str, object] = {name: given[name] or 0 for name in ("time", "volume") if name in given}
-    shared |= {"actor": request.user.get_username(), "reason": given["reason"]}
-    for mac, location in targets:
-        key = f"console:{given['request_key']}:{mac}:{location.pk if location else ''}"
-        try:
-            done.append(
-                verb.service(mac=mac, request_key=key, **shared, **({"location": location} if location else {}))
-            )
-        except Refused as error:
-            cause = str(error)
-            if "request key" in cause:
-                cause = f"Nothing more was done for {mac}: that form was sent before. Open it again for a new action."
-            messages.error(request, cause)
-    if done:
-        _report(request, verb, done)
+def _outlook(verb: Verb, form: forms.Form, targets: Sequence[Target]) -> list[Story]:
+    if verb.effect is None:
+        return []
+    forecaster, amounts = Forecaster(targets), amounts_in(form)
+    if amounts and not any(amounts.values()):
+        return outlook.of_any_top_up(forecaster)
+    return outlook.of_result(forecaster.after(partial(verb.effect, **amounts)), **amounts)
 
 
-def _report(request: HttpRequest, verb: Verb, done: Sequence[actions.Done]) -> None:
-    macs = {one.record.mac for one in done}
-    whom = next(iter(macs)) if len(macs) == 1 else words.counted(len(macs), "device")
-    drops, stuck = sum(one.disconnects for one in done), sum(one.unreachable for one in done)
-    if verb.service is actions.disconnect and not drops:
-        if not stuck:
-            messages.info(request, f"Nothing to disconnect: {whom} had no open visit.")
-    else:
-        again = " The form was sent twice, and counted once." if all(one.repeated for one in done) else ""
-        dropping = f" The gateway is asked to drop {words.counted(drops, 'line')}." if drops else ""
-        messages.success(request, f"{verb.past} {whom}.{dropping}{again}")
-    if stuck:
-        cause = "the gateway has no disconnect port, or gave no session id"
-        messages.warning(request, f"{words.counted(stuck, 'line')} cannot be dropped: {cause}.")
-
-
-def _ask(request: HttpRequest, verb: Verb, form: forms.Form, whom: str, **options: Any) -> HttpResponse:
+def _confirm(
+    request: HttpRequest,
+    verb: Verb,
+    form: forms.Form,
+    targets: Sequence[Target],
+    whom: str,
+    *,
+    is_bulk: bool = False,
+    **options: Any,
+) -> HttpResponse | None:
+    """Act on a valid confirmation and return nothing, or else return the question."""
+    is_valid = form.is_valid()
+    if "preview" in request.POST:  # console.js asks as the user types
+        return render(request, "console/parts/outlook.html", {"outlook": _outlook(verb, form, targets)})
+    if is_valid and perform(request, verb, form, targets, is_bulk=is_bulk):
+        return None
     options |= {"explanation": verb.explanation, "button": verb.label, "is_dangerous": verb.service is actions.block}
+    options |= {"outlook": _outlook(verb, form, targets), "is_another": is_valid}
     return ask(request, form, title=f"{verb.label} {whom}", **options)
 
 
@@ -126,20 +126,27 @@ def _ask(request: HttpRequest, verb: Verb, form: forms.Form, whom: str, **option
 def act_on_device(request: HttpRequest, mac: str, name: str) -> HttpResponse:
     if name not in VERBS or whole_mac(mac) != mac:
         raise Http404
-    verb = VERBS[name]
+    verb, back = VERBS[name], words.device_url(mac)
     require(request, verb.permission)
     form = verb.form.of(request)
-    if verb.is_local:
-        known = Location.objects.filter(subscribers__mac=mac).order_by("-subscribers__seen_at")
-        # Only a Disconnect is for everywhere by default: a gift is for where the caller is.
-        first = request.GET.get("location") or (None if name == "disconnect" else known.first())
-        where = forms.ModelChoiceField(known, required=False, initial=first, empty_label="Every location")
-        form.fields = {**form.fields, "location": where}
-        form.order_fields(["volume", "time", "location"])
-    if not form.is_valid():
-        return _ask(request, verb, form, mac, back=words.device_url(mac))
-    _perform(request, verb, form, [(mac, form.cleaned_data.get("location"))])
-    return redirect(words.device_url(mac))
+    location = _offer_locations(request, form, mac, verb) if verb.is_local else None
+    return _confirm(request, verb, form, [(mac, location)], mac, back=back) or redirect(back)
+
+
+def _offer_locations(request: HttpRequest, form: forms.Form, mac: str, verb: Verb) -> Location | None:
+    """Add the choice to the form, and return the location that it shows."""
+    known = Location.objects.filter(subscribers__mac=mac).order_by("-subscribers__seen_at")
+    offered = {str(location.pk): location for location in known}
+    # Only a Disconnect is for everywhere by default: a gift is for where the caller is.
+    first = request.GET.get("location") or (None if verb.action == Action.DISCONNECT else next(iter(offered), None))
+    where = forms.ModelChoiceField(known, required=False, initial=first, empty_label="Every location")
+    form.fields = {**form.fields, "location": where}
+    form.order_fields(["volume", "time", "location"])
+    if not form.is_bound:
+        return offered.get(first or "")
+    form.full_clean()
+    chosen: Location | None = form.cleaned_data.get("location")
+    return chosen
 
 
 class BlockForm(ReasonForm):
@@ -155,10 +162,8 @@ class BlockForm(ReasonForm):
 @page("locations/blockedmac/block/", "block_mac", "block_subscriber")
 def block_any(request: HttpRequest) -> HttpResponse:
     form, back = BlockForm.of(request), words.admin_url(BlockedMac)
-    if not form.is_valid():
-        return _ask(request, VERBS["block"], form, "a MAC", back=back)
-    _perform(request, VERBS["block"], form, [(form.cleaned_data["mac"], None)])
-    return redirect(back)
+    targets = [(form.cleaned_data["mac"], None)] if form.is_valid() else []
+    return _confirm(request, VERBS["block"], form, targets, "a MAC", back=back) or redirect(back)
 
 
 def bulk(name: str) -> Callable[..., HttpResponse | None]:
@@ -172,12 +177,9 @@ def bulk(name: str) -> Callable[..., HttpResponse | None]:
             messages.warning(request, f"Choose from 1 to {MAX_SELECTED} rows that are still in the list.")
             return None
         targets = list(dict.fromkeys((row.mac, row.location if verb.is_local else None) for row in rows))
-        form = verb.form.of(request)
-        if form.is_valid():
-            _perform(request, verb, form, targets)
-            return None
         names = [f"{mac} at {location}" if location else mac for mac, location in targets]
-        return _ask(request, verb, form, words.counted(len(dict(targets)), "device"), names=names)
+        whom = words.counted(len(dict(targets)), "device")
+        return _confirm(request, verb, verb.form.of(request), targets, whom, is_bulk=True, names=names)
 
     act.__name__ = name
     return act

@@ -14,8 +14,10 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 from locations.admin.deleting import GuardedDeletion
 from locations.admin.history import SHOWN, Describer, edits
 from locations.admin.lists import viewable
+from locations.admin.once import key_of_answers
 from locations.admin.pages import show
 from locations.admin.words import admin_url, counted
+from locations.errors import AlreadyDone
 from locations.models import Location
 from locations.models.fields import AmountFormField, check_plain_text
 from locations.models.keeping import why_kept
@@ -107,7 +109,12 @@ class SiteAdmin(GuardedDeletion):
 
 def apply_now(request: HttpRequest, locations: Sequence[Location], reason: str) -> None:
     """Reset every subscriber of the locations, and say so. Call it outside a transaction: it commits in chunks."""
-    done = reset_locations(locations, actor=request.user.get_username(), reason=reason)
+    actor = request.user.get_username()
+    try:
+        done = reset_locations(locations, actor=actor, reason=reason, request_key=key_of_answers(request))
+    except AlreadyDone as error:
+        messages.info(request, str(error))
+        return
     where = counted(len(locations), "location")
     if done is None:
         messages.info(request, f"The subscribers of {where} are being reset. Staff actions shows each location.")

@@ -11,6 +11,7 @@ from django.utils.text import capfirst
 from unfold.admin import ModelAdmin
 from unfold.views import ChangeList
 
+from locations.admin.once import new_key
 from locations.admin.pages import show
 from locations.admin.words import NOTHING
 from locations.services.finding import find_macs
@@ -34,7 +35,7 @@ class UncountedList(ChangeList):  # type: ignore[misc]
         self.is_narrowed = bool(
             self.query or start or any(request.GET.get(name) for name in self.params if name != "o")
         )
-        self.show_admin_actions = True
+        self.show_admin_actions, self.request_key = True, new_key()
         # The filters are in the toolbar, and not in unfold's drawer.
         self.has_filters = self.show_full_result_count = self.can_show_all = self.multi_page = False
         self.paginator = None

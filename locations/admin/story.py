@@ -19,7 +19,7 @@ class Story(NamedTuple):
     sentence: str
 
 
-def _lower(text: str) -> str:
+def lower_first(text: str) -> str:
     return text[:1].lower() + text[1:]
 
 
@@ -37,10 +37,16 @@ def _renewal(standing: Standing) -> str:
     return f"renews in {words.span(timezone.now(), standing.renews_at)}"
 
 
+def balance_sentence(standing: Standing) -> str:
+    if standing.renews_at is None:
+        return "Its cycle is over, so it gets a full package."
+    return f"It has {_left(standing)}, and {_renewal(standing)}."
+
+
 def _cause(standing: Standing) -> str:
     balance, reason = standing.balance, standing.next_login.reason
     if reason not in (Reason.NO_TIME, Reason.NO_VOLUME):
-        return _lower(reason.words)
+        return lower_first(reason.words)
     what, at = ("time", balance.time_out_at) if reason is Reason.NO_TIME else ("volume", balance.volume_out_at)
     return f"{what} used up{f' at {words.clock(at, standing.place.zone)}' if at else ''}, {_renewal(standing)}"
 
@@ -76,7 +82,7 @@ def of_device(standings: Sequence[Standing], block: BlockedMac | None, decisions
         if not standings or (elsewhere and last.reason in _TURNED_AWAY and last.at >= standings[0].balance.seen_at):
             where, detail = f" at {last.location}" if last.location else "", f" ({last.detail})" if last.detail else ""
             when = words.span(last.at, timezone.now())
-            return Story("bad", f"Rejected{where} {when} ago: {_lower(last.get_reason_display())}{detail}.")
+            return Story("bad", f"Rejected{where} {when} ago: {lower_first(last.get_reason_display())}{detail}.")
     if not standings:
         return Story("", "No login of this device is on record. A phone may use another MAC for each network.")
     return at_location(next((standing for standing in standings if standing.visits), standings[0]))

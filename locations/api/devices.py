@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Annotated, Any
 
 from django.http import HttpRequest
@@ -118,8 +119,8 @@ def reset_device(request: HttpRequest, mac: str, body: Where | None = None, key:
 
 @router.post("/{mac}/topup", auth=Token("topup_subscriber"), response=answers(Audited))
 def top_up_device(request: HttpRequest, mac: str, body: TopUp, key: RequiredKey) -> Any:
-    """Add time, volume or both to the current cycle."""
-    return _act(request, actions.top_up, mac, body, key)
+    """Add time, volume or both to the current cycle. The server may limit how much Support's tokens add at once."""
+    return _act(request, partial(actions.top_up, by=token_of(request).user), mac, body, key)
 
 
 @router.post("/{mac}/block", auth=Token("block_subscriber"), response=answers(Audited))

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from django.contrib.auth.models import AnonymousUser, PermissionsMixin
 from django.db import IntegrityError
 from django.db.models import Count, Q
 
-from locations.errors import Busy, Refused
+from locations.errors import Busy, KeyReused, Refused
 from locations.models import AuditRecord, BlockedMac, Location
 from locations.models.audit import MAX_REASON
 from locations.policy import balances, kicks
@@ -20,6 +21,7 @@ from locations.policy.vocabulary import DisconnectCause
 from locations.services.chunks import in_chunks, rows_in_chunks
 from locations.services.ledger import Ledger, held_ledger
 from locations.services.snapshot import current_site
+from locations.services.top_up_limit import limit_for
 from locations.services.turns import on_every_device, on_free_devices
 
 Action = AuditRecord.Action
@@ -82,14 +84,22 @@ def top_up(
     reason: str = "",
     location: Location | None = None,
     request_key: str = "",
+    by: PermissionsMixin | AnonymousUser | None = None,
 ) -> Done:
-    """Add seconds and bytes to the current cycle; if that is over, refill and start one first."""
+    """Add seconds and bytes to the current cycle; if that is over, refill and start one first.
+
+    `by` is the user whose limit applies.
+    """
     if not (0 <= time <= MAX_DURATION and 0 <= volume <= MAX_COUNTER):
         raise Refused("A top-up cannot be negative, or more than 3650 days or 2^63 - 1 bytes.")
     if not (time or volume):
         raise Refused("A top-up needs some time, some volume or both.")
+    limit = limit_for(by)
 
     def change(ledger: Ledger, site: Site, mac: str) -> dict[str, int]:
+        # Only here, so that a retry still gets its first answer after the limit was lowered.
+        limit.check(time=time, volume=volume)
+
         def topped_up(old: Balance, place: Place) -> Balance:
             return balances.top_up(old, place, ledger.now, time=time, volume=volume)
 
@@ -126,18 +136,15 @@ def disconnect(
     return _audited(Action.DISCONNECT, change, mac, actor, reason, location, request_key)
 
 
-def reset_location(*, location: Location, actor: str, reason: str = "") -> Done:
+def reset_location(*, location: Location, actor: str, reason: str = "", request_key: str = "") -> Done:
     """Reset every subscriber there, which applies an edited package now. It goes in chunks, so RADIUS goes on."""
     empty = Q(time_left=0) | Q(volume_left__lt=KIB)
+    before = location.subscribers.aggregate(subscribers=Count("pk"), used_up=Count("pk", filter=empty))
     # Stored first, so that a reset which is cut short still shows how far it got.
-    record = AuditRecord.objects.create(
-        action=Action.RESET_LOCATION,
-        actor=actor[:200],
-        reason=_tidy(reason),
-        location=location,
-        before=location.subscribers.aggregate(subscribers=Count("pk"), used_up=Count("pk", filter=empty)),
-    )
-    site = current_site()
+    begun = record_location_reset(actor, reason, request_key, location=location, before=before)
+    if begun.repeated:
+        return begun
+    record, site = begun.record, current_site()
     terms = _place(site, location.pk).terms
     record.after = {"subscribers": 0, "disconnects": 0, "time_left": terms.time, "volume_left": terms.volume}
 
@@ -160,6 +167,15 @@ def reset_location(*, location: Location, actor: str, reason: str = "") -> Done:
         record.after["left_busy"] = busy
         record.save(update_fields=["after"])
     return Done(record)
+
+
+def record_location_reset(actor: str, reason: str, request_key: str, **facts: Any) -> Done:
+    """Store its audit record, unless there is one with that key."""
+    facts |= {"action": Action.RESET_LOCATION, "actor": actor[:200], "reason": _tidy(reason)}
+    if not request_key:
+        return Done(AuditRecord.objects.create(**facts))
+    record, is_new = AuditRecord.objects.get_or_create(request_key=request_key, defaults=facts)
+    return Done(record, repeated=not is_new)
 
 
 def _tidy(reason: str) -> str:
@@ -233,7 +249,7 @@ def _audited(
     mac, site = device_mac(mac), current_site()
     asked = {"action": action, "mac": mac, "location": location, "arguments": arguments or {}}
     reason = _tidy(reason)
-    reused = Refused("This request key was already used for a different action.")
+    reused = KeyReused("This request key was already used for a different action.")
 
     def act(macs: list[str]) -> Done:
         # Under the device's lock, so that the second of two clicks sees the first.

@@ -58,23 +58,25 @@ class Standing:
 def standings(mac: str) -> list[Standing]:
     """One for each location that knows the device, the most recently visited first."""
     site, ledger = current_site(), read_ledger([mac])
-    device, now = ledger.device(mac), ledger.now
-    dated = [
-        (place, balances.by_this_clock(balance, place, now))
+    device = ledger.device(mac)
+    return [
+        standing_at(mac, device, place, site, ledger.now)
         for balance in sorted(device.balances.values(), key=lambda balance: balance.seen_at, reverse=True)
         if (place := site.places.get(balance.location_id))
     ]
-    return [
-        Standing(
-            place,
-            balance,
-            device.blocked,
-            balances.running_until(balance, place, now),
-            kicks.open_visits(device.sessions.values(), now, place.id),
-            _next_login(mac, device, place, site, now),
-        )
-        for place, balance in dated
-    ]
+
+
+def standing_at(mac: str, device: Device, place: Place, site: Site, now: datetime) -> Standing:
+    """The device must have a balance there."""
+    balance = balances.by_this_clock(device.balances[place.id], place, now)
+    return Standing(
+        place,
+        balance,
+        device.blocked,
+        balances.running_until(balance, place, now),
+        kicks.open_visits(device.sessions.values(), now, place.id),
+        _next_login(mac, device, place, site, now),
+    )
 
 
 def _next_login(mac: str, device: Device, place: Place, site: Site, now: datetime) -> Decision:

@@ -40,6 +40,18 @@ def test_a_key_is_not_reused_for_another_top_up(api, phone):
     assert "already used" in api.refused(422, "POST", f"/devices/{phone.mac}/topup", {"time": 61}, key="order-1")
 
 
+def test_supports_tokens_have_its_limit_and_a_retry_outlives_a_lower_one(api, caller, phone, settings):
+    support, path = caller("Support"), f"/devices/{phone.mac}/topup"
+    support.ok("POST", path, {"volume": "500 TB"}, key="before")
+    settings.SUPPORT_TOPUP_MAX_VOLUME, settings.SUPPORT_TOPUP_MAX_TIME = 10**9, 3600
+    assert "at most 1 GB of volume" in support.refused(422, "POST", path, {"volume": 10**9 + 1}, key="a")
+    assert "at most 1h of time" in support.refused(422, "POST", path, {"time": 3601}, key="a")
+    assert not support.ok("POST", path, {"volume": "1 GB", "time": "1h"}, key="a")["repeated"]
+    assert support.ok("POST", path, {"volume": "500 TB"}, key="before")["repeated"]
+    assert not api.ok("POST", path, {"volume": "500 TB"}, key="b")["repeated"]
+    assert AuditRecord.objects.count() == 3
+
+
 def test_each_user_has_keys_of_their_own(api, caller, phone):
     for one in (api, caller("Support")):
         one.ok("POST", f"/devices/{phone.mac}/topup", {"time": 60}, key="1")

@@ -37,6 +37,11 @@ BAD = [
     ("KEEP_SESSIONS", "90"),
     ("KEEP_DECISIONS", "30"),
     ("KEEP_IDLE_SUBSCRIBERS", "86399"),
+    ("SUPPORT_TOPUP_MAX_VOLUME", "5000000000"),
+    ("SUPPORT_TOPUP_MAX_VOLUME", "0"),
+    ("SUPPORT_TOPUP_MAX_VOLUME", "2h"),
+    ("SUPPORT_TOPUP_MAX_TIME", "90"),
+    ("SUPPORT_TOPUP_MAX_TIME", "86400"),
     ("HTTP_HOST", "127.0.0.1:8000"),
     ("HTTP_PORT", "http\nport"),
     ("ALLOWED_HOSTS", "https://wifi.example.net"),
@@ -130,6 +135,13 @@ def test_the_docs_list_exactly_the_variables_that_are_read():
     source = "".join((ROOT / "macportal" / name).read_text() for name in ("settings.py", "console_settings.py"))
     listed = re.findall(r"(?m)^\| `([A-Z_]+)` \|", (ROOT / "docs" / "configuration.md").read_text())
     assert set(listed) - {"GUNICORN_CMD_ARGS"} == set(re.findall(r'env\.\w+\("([A-Z_]+)"', source))
+
+
+def test_a_top_up_has_no_limit_until_one_is_set(read_settings):
+    names = ("SUPPORT_TOPUP_MAX_VOLUME", "SUPPORT_TOPUP_MAX_TIME")
+    for texts, limits in ((("", "Unlimited"), [None, None]), (("2 GB", "1h 30m"), [2 * 10**9, 5400])):
+        found = read_settings(**dict(zip(names, texts, strict=True)))
+        assert [found[name] for name in names] == limits
 
 
 def test_the_environment_wins_over_the_file(read_settings):

@@ -21,6 +21,14 @@ document.addEventListener("click", (event) => {
   }
 });
 
+// Following the skip link's address would add a step to the history, and Back would then seem to do nothing.
+document.addEventListener("click", (event) => {
+  if (event.target.matches(".mp-skip")) {
+    event.preventDefault();
+    document.querySelector(event.target.hash).focus();
+  }
+});
+
 // Going back keeps what was typed.
 document.addEventListener("click", (event) => {
   if (event.target.closest("[data-back]") && history.length > 1) {
@@ -40,6 +48,34 @@ document.addEventListener("keydown", (event) => {
     event.target.click();
   }
 });
+
+// Back and reload must bring a confirmation's key again, also if the link that led here had none.
+function keepRequestKey(form) {
+  const address = new URL(location.href);
+  // A page that answers a POST has its key in the request that the browser sends again.
+  if (!form.matches("[data-keep-key]") || !form.elements.request_key || address.searchParams.has("request_key")) return;
+  address.searchParams.set("request_key", form.elements.request_key.value);
+  history.replaceState(history.state, "", address);
+}
+
+// What an action would do follows what is typed. The server only answers a preview, and does not act on it.
+function followOutlook(form) {
+  const outlook = form.querySelector(".mp-outlook");
+  if (!outlook) return;
+  let latest;
+  const askSoon = () => {
+    clearTimeout(latest);
+    const mine = (latest = setTimeout(async () => {
+      const body = new URLSearchParams([...new FormData(form), ["preview", "yes"]]);
+      const answer = await fetch(location.href, { method: "POST", body, redirect: "error" }).catch(() => null);
+      const html = answer?.ok ? await answer.text() : "";
+      if (mine === latest) outlook.innerHTML = html;
+    }, 250));
+  };
+  form.addEventListener("input", (event) => event.target.name === "reason" || askSoon());
+  // After Back, the browser fills the fields in again without an event.
+  addEventListener("pageshow", () => performance.getEntriesByType("navigation")[0]?.type === "back_forward" && askSoon());
+}
 
 // A live page fetches itself again, unless that would take the focus or a selection away.
 function refreshLater() {
@@ -72,6 +108,11 @@ document.addEventListener("DOMContentLoaded", () => {
       control.dataset.keyClick = "";
     }
   }
-  document.querySelector("form.mp-card.narrow input[type=text]")?.focus();
+  const question = document.querySelector("form.mp-card.narrow");
+  if (question) {
+    question.querySelector("input[type=text]")?.focus();
+    keepRequestKey(question);
+    followOutlook(question);
+  }
   refreshLater();
 });
