@@ -1,6 +1,6 @@
 """Creating and updating packages, locations and gateways from plain entries, all or nothing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -214,7 +214,7 @@ class SitePlan:
     def _assign(self, kind: str, thing: SiteObject, entry: Entry) -> dict[str, Any]:
         errors: dict[str, Any] = {}
         for key in entry.keys() - FIELDS[kind]:
-            close = get_close_matches(key.lower(), FIELDS[kind], n=1)
+            close = self._closest(key.lower(), FIELDS[kind])
             errors[key] = (
                 f"unknown key: did you mean {close[0]}?" if close else f"unknown key: use {', '.join(FIELDS[kind])}"
             )
@@ -246,8 +246,12 @@ class SitePlan:
         elif identity in self.stored[kind]:
             setattr(thing, column.name, self.stored[kind][identity])
         elif (kind, identity) not in self.failed:
-            close = get_close_matches(identity, self.stored[kind], n=1)
+            close = self._closest(identity, self.stored[kind])
             raise ValueError(f"unknown {kind} {name!r}" + (f": did you mean {close[0]!r}?" if close else ""))
+
+    def _closest(self, name: str, names: Iterable[str]) -> list[str]:
+        """A search takes long among thousands of names, so problems that will not be shown get none."""
+        return get_close_matches(name, names, n=1) if len(self.problems) < _MAX_PROBLEMS_SHOWN else []
 
 
 def _problems(kind: str, number: int, name: str, error: ValidationError) -> Iterator[Problem]:

@@ -12,6 +12,7 @@ import tomli_w
 from locations.errors import Refused
 from locations.models import Gateway, Location, Package
 from locations.services.site_entries import FIELDS, MODELS, SiteObject, as_entry
+from locations.services.toml_nesting import MAX_NESTING, too_deep_at
 
 MAX_SITE_FILE = 20 * 2**20
 _HINTS = (
@@ -29,16 +30,29 @@ def read_site(file: BinaryIO) -> dict[str, list[dict[str, Any]]]:
         raise Refused("the file is larger than the limit of 20 MiB: split it, and load the parts in turn")
     text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\n\ufeff", "\n")  # the byte-order marks of files that were joined
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise Refused(f"not valid TOML: {error}{_hint(text, error)}") from None
+    document = _parse(text)
     for kind, entries in document.items():
         if kind not in MODELS:
             close = get_close_matches(kind.lower(), MODELS, n=1) or MODELS
             raise Refused(f"unknown section {kind!r}: use " + " or ".join(f"[[{name}]]" for name in close))
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             raise Refused(f"each {kind} must start with [[{kind}]], in double brackets")
+    return document
+
+
+def _parse(text: str) -> dict[str, Any]:
+    too_deep = too_deep_at(text)
+    try:
+        document = tomllib.loads(text[:too_deep])
+    except (ValueError, RecursionError) as error:
+        # An earlier mistake comes first, since brackets that were left open look like nesting.
+        if too_deep is None or "end of document" not in str(error):
+            raise Refused(f"not valid TOML: {error}{_hint(text, error)}") from None
+    if too_deep is not None:
+        line = text.count("\n", 0, too_deep) + 1
+        raise Refused(
+            f"line {line} is nested deeper than the limit of {MAX_NESTING} levels of brackets and dotted keys"
+        )
     return document
 
 

@@ -1,5 +1,6 @@
 """A wrong file changes nothing, and names the entry, the field and the cause."""
 
+import io
 import re
 import tomllib
 
@@ -7,7 +8,7 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from locations.services.site_entries import FIELDS, InvalidSite, apply_entries
-from locations.services.site_file import MAX_SITE_FILE
+from locations.services.site_file import MAX_SITE_FILE, read_site
 from tests.site.sample import FULL, dumpsite, edited
 
 FREE, CAFE, BNG, SG1 = 'package "Free 300"', 'location "007"', 'gateway "bng"', 'gateway "sg1"'
@@ -93,7 +94,8 @@ WRONG_FILES = {
     "save it as UTF-8": FULL.encode("utf-16-le"),
     "use [[package]]": FULL.replace("[[package]]", "[[packages]]"),
     "in double brackets": '[package]\nname = "p"',
-    "not valid TOML": "package = " + "[" * 5000,
+    "not valid TOML": "package = " + "[" * 5,
+    "Expected ']]' at the end of an array declaration (at line 1": "[[package]\n" * 100,
     "limit of 20 MiB": b"#" * (MAX_SITE_FILE + 1),
 }
 
@@ -101,6 +103,35 @@ WRONG_FILES = {
 @pytest.mark.parametrize("cause", WRONG_FILES)
 def test_a_file_that_cannot_be_read(loadsite, cause):
     assert cause in refusal(loadsite, WRONG_FILES[cause])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("a." * 30_000 + "a = 1", '"a" . ' * 40 + "a = 1", "[" + "a." * 40 + "a]", "[[" + "'a'." * 40 + "a]]"),
+        *("a = " + "[" * 5000, "a = " + "{ a = " * 5000, "a = " + "[{ a = " * 20, "a = { " + "a." * 40 + "a = 1 }"),
+    ],
+    ids=lambda line: line[:12],
+)
+def test_nesting_has_a_limit(loadsite, line):
+    assert "line 2 is nested deeper than the limit of 32 levels" in refusal(loadsite, f"[[package]]\n{line}\n")
+
+
+@pytest.mark.parametrize("quotes", ['"', "'", '"""', "'''"])
+def test_dots_and_brackets_in_texts_and_comments_are_no_nesting(quotes):
+    marks = ".[{" * 40
+    text = f'# {marks}\n[[gateway]]\nname = "\\"{marks}\\\\"\nsecret = {quotes}{marks}{quotes}\n'
+    assert read_site(io.BytesIO(text.encode())) == {"gateway": [{"name": f'"{marks}\\', "secret": marks}]}
+
+
+def test_a_name_is_suggested_only_for_the_problems_that_are_shown(db):
+    entries = {
+        "package": [{"name": "Basic", "service": "WIFI"}],
+        "location": [{"code": str(number), "package": "Basci"} for number in range(60)],
+    }
+    with pytest.raises(InvalidSite) as caught:
+        apply_entries(entries)
+    assert ["did you mean" in problem.cause for problem in caught.value.problems] == [True] * 50 + [False] * 10
 
 
 def test_a_missing_file(tmp_path):
