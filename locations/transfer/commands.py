@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
+from locations.management.output import add_output_option, write_text
 from locations.services.actions import find_location
 from locations.transfer import exports
 from locations.transfer.delimited import ESCAPINGS
@@ -115,6 +116,7 @@ class ExportCommand(ServiceCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--location", action="append", metavar="CODE", help="only this location; can be repeated")
+        add_output_option(parser)
         if self.time_field:
             parser.add_argument("--since", metavar="TIME", help="from this date or time on, like 2026-11-01")
             parser.add_argument("--until", metavar="TIME", help="before this date or time")
@@ -126,9 +128,7 @@ class ExportCommand(ServiceCommand):
         for option, lookup in (("since", "gte"), ("until", "lt")):
             if options.get(option):
                 filters[f"{self.time_field}__{lookup}"] = _moment(option, options[option])
-        _write_utf8()
-        for piece in exports.as_csv(self.rows(filters, options)):
-            self.stdout.write(piece, ending="")
+        write_text(exports.as_csv(self.rows(filters, options)), options)
 
 
 def _moment(option: str, text: str) -> datetime:

@@ -1,17 +1,16 @@
-import os
 import signal
 import sys
-import tempfile
 from argparse import ArgumentParser
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from django.db import DEFAULT_DB_ALIAS, connection
+from django.db import DEFAULT_DB_ALIAS
 
 from locations.errors import Refused
 from locations.management.base import ServiceCommand
+from locations.management.output import check_replaceable, standard_output, whole_file
 from macportal.backup import archive
-from macportal.backup.contents import Copy
 from macportal.backup.progress import Progress
 from macportal.backup.source import snapshot
 
@@ -29,42 +28,24 @@ class Command(ServiceCommand):
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that the unfinished file is removed
         with snapshot(DEFAULT_DB_ALIAS) as copy:
             progress = Progress(copy)
-            try:
-                if file == "-":
-                    archive.write(progress.copy, sys.stdout.buffer)
-                    sys.stdout.buffer.flush()
-                    return
-                path = Path(file)
-                if path.is_dir() or file.endswith("/"):
-                    path /= f"macportal-{copy.header.made_at:%Y%m%dT%H%M%SZ}.backup.gz"
-                _check_free(path, replace)
-                _write_whole(progress.copy, path)
-            except BrokenPipeError:
-                raise
-            except OSError as error:
-                raise Refused(f"Cannot write {file}: {error.strerror}.") from None
+            if file == "-":
+                with standard_output() as output:
+                    archive.write(progress.copy, output)
+                return
+            path = _free_path(file, copy.header.made_at, replace)
+            with whole_file(path) as output:
+                archive.write(progress.copy, output)
         self.stdout.write(f"Wrote {progress.rows:,} rows to {path}. It holds the gateways' secrets.")
 
 
-def _check_free(path: Path, replace: bool) -> None:
-    if not path.exists():
-        return
-    database = Path(connection.settings_dict["NAME"])
-    if not path.is_file() or (database.exists() and path.samefile(database)):
-        raise Refused(f"{path} is the database itself, or not an ordinary file. Name another.")
-    if not replace:
-        raise Refused(f"{path} exists. Add --replace to overwrite it.")
-
-
-def _write_whole(copy: Copy, path: Path) -> None:
-    """The file gets its name only when it is complete and on disk, and only its owner can read it."""
-    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".unfinished-")
-    draft = Path(name)
+def _free_path(file: str, made_at: datetime, replace: bool) -> Path:
+    path = Path(file)
     try:
-        with os.fdopen(descriptor, "wb") as file:
-            archive.write(copy, file)
-            file.flush()
-            os.fsync(descriptor)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+        if path.is_dir() or file.endswith("/"):
+            path /= f"macportal-{made_at:%Y%m%dT%H%M%SZ}.backup.gz"
+        check_replaceable(path)
+    except OSError as error:
+        raise Refused(f"Cannot write {file}: {error.strerror}.") from None
+    if path.exists() and not replace:
+        raise Refused(f"{path} exists. Add --replace to overwrite it.")
+    return path
