@@ -189,3 +189,65 @@ def test_a_copy_is_of_one_moment_and_does_not_hold_up_the_worker(running):
             rows[table.name] = [dict(zip(names, row, strict=True)) for chunk in chunks for row in chunk]
     assert [row["time_left"] for row in rows["locations_subscriber"]] == [TIME]
     assert [row["counted_time"] for row in rows["locations_session"]] == [0, 0]
+
+
+def _overwrite_a_page(path):
+    with contextlib.closing(sqlite3.connect(path)) as link:
+        [(page,)] = link.execute("SELECT rootpage FROM sqlite_master WHERE name = 'locations_subscriber'")
+        [(size,)] = link.execute("PRAGMA page_size")
+    with path.open("r+b") as file:
+        file.seek((page - 1) * size)
+        file.write(b"\xa5" * size)
+
+
+def _leave_another_databases_log(path):
+    with contextlib.closing(sqlite3.connect(other := path.with_name("other"), isolation_level=None)) as link:
+        link.executescript("PRAGMA journal_mode=WAL; CREATE TABLE t (c); INSERT INTO t VALUES (zeroblob(50000))")
+        link.executescript("PRAGMA wal_checkpoint(TRUNCATE); INSERT INTO t VALUES (zeroblob(50000))")
+        for suffix in ("-wal", "-shm"):
+            shutil.copy(f"{other}{suffix}", f"{path}{suffix}")
+
+
+DAMAGE = {
+    "garbage": lambda path: path.write_bytes(b"not a database" * 1000),
+    "cut short": lambda path: path.write_bytes(path.read_bytes()[:50_000]),
+    "a bad page": _overwrite_a_page,
+    "a bad schema": lambda path: path.write_bytes(path.read_bytes().replace(b"CREATE TABLE", b"CREATE \xff\xfeBLE")),
+    "a stale log": _leave_another_databases_log,
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_sqlite_file_is_replaced_only_when_asked_and_is_kept(original, twin, damage):
+    path = twin.folder / "data" / "macportal.sqlite3"
+    DAMAGE[damage](path)
+    path.chmod(0o640)
+    damaged = path.read_bytes()
+    said = refusal(twin, "restore", original.backup)
+    assert ("is damaged" in said, "Add --replace" in said) == (True, True)
+
+    said = twin.run("restore", original.backup, "--replace")
+    [kept] = path.parent.glob("*.damaged-*Z")
+    assert (str(kept) in said, kept.read_bytes() == damaged) == (True, True)
+    assert (contents(twin), stat.S_IMODE(path.stat().st_mode)) == (original.contents, 0o640)
+
+
+def test_a_log_whose_database_was_removed_is_not_played_into_the_restored_one(original, twin):
+    path = twin.folder / "data" / "macportal.sqlite3"
+    _leave_another_databases_log(path)
+    path.unlink()
+    twin.run("restore", original.backup)
+    assert contents(twin) == original.contents
+
+
+def test_a_damaged_file_stays_in_place_while_it_is_open_or_if_the_backup_is_bad_too(original, twin):
+    path = twin.folder / "data" / "macportal.sqlite3"
+    _overwrite_a_page(path)
+    damaged = path.read_bytes()
+    with contextlib.closing(sqlite3.connect(path)) as link:
+        link.execute("SELECT * FROM locations_package").fetchall()
+        assert "Stop macportal" in refusal(twin, "restore", original.backup, "--replace")
+    (twin.folder / "cut").write_bytes(original.backup.read_bytes()[:-4])
+    assert "cut short" in refusal(twin, "restore", "cut", "--replace")
+    assert path.read_bytes() == damaged
+    assert not [*path.parent.glob("*.damaged-*"), *path.parent.glob(".unfinished-*")]

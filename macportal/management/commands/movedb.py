@@ -8,9 +8,10 @@ from django.db import DEFAULT_DB_ALIAS, connections
 from locations.errors import Refused
 from locations.management.base import ServiceCommand
 from macportal import environment
+from macportal.backup.damaged import load_even_if_damaged
 from macportal.backup.progress import Progress
 from macportal.backup.source import snapshot
-from macportal.backup.target import load, refuse_while_running
+from macportal.backup.target import refuse_while_running
 
 _OLD = "old"
 
@@ -36,8 +37,10 @@ class Command(ServiceCommand):
         refuse_while_running(_OLD)
         with snapshot(_OLD) as copy:
             progress = Progress(copy)
-            load(progress.copy, replace=replace)
+            kept = load_even_if_damaged(progress.copy, replace=replace)
         self.stdout.write(f"Copied {progress.rows:,} rows from {old['NAME']} to {new['NAME']}.")
+        if kept:
+            self.stdout.write(f"The database that was there is damaged, and is kept as {kept}.")
 
 
 def _place(database: dict[str, Any]) -> object:

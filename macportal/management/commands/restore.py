@@ -5,8 +5,8 @@ from typing import Any
 from locations.errors import Refused
 from locations.management.base import ServiceCommand
 from macportal.backup import archive
+from macportal.backup.damaged import load_even_if_damaged
 from macportal.backup.progress import Progress
-from macportal.backup.target import load
 
 
 class Command(ServiceCommand):
@@ -20,8 +20,10 @@ class Command(ServiceCommand):
         try:
             with open(sys.stdin.fileno() if file == "-" else file, "rb") as source:  # noqa: PTH123
                 progress = Progress(archive.read(source))
-                load(progress.copy, replace=replace)
+                kept = load_even_if_damaged(progress.copy, replace=replace)
         except OSError as error:
             raise Refused(f"Cannot read {file}: {error.strerror}.") from None
         made_at = progress.copy.header.made_at
         self.stdout.write(f"Restored {progress.rows:,} rows, as they were at {made_at:%Y-%m-%d %H:%M:%S} UTC.")
+        if kept:
+            self.stdout.write(f"The database that was there is damaged, and is kept as {kept}.")
