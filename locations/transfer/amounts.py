@@ -8,6 +8,7 @@ from functools import cached_property
 
 from locations.policy.units import MAX_COUNTER, MAX_DURATION, parse_duration, parse_size
 from locations.transfer.report import quoted
+from locations.transfer.sheet_cells import DateCell, NumberCell, TimeCell
 
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[,. '\u2019_])(?:[0-9]{2,3}(?P=mark))*[0-9]{3}(?:(?!(?P=mark))[.,]0+)?")
 _ONE_GROUP = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -15,6 +16,7 @@ _DECIMAL = re.compile(r"[0-9]+(?:[.,][0-9]+)?(?P<exponent>[eE][-+]?[0-9]{1,2})?"
 _CLOCK = re.compile(r"([0-9]{1,5}):([0-5][0-9]):([0-5][0-9])")
 _SPREADSHEET_DIGITS = 6  # it shows 536870912000 as 5.36871E+11, and saves what it shows
 _MAX_TEXT = 64
+_OWN_UNITS = {"seconds": ("", "s", "sec", "secs", "seconds"), "bytes": ("", "b", "byte", "bytes")}
 
 
 class Amounts:
@@ -38,6 +40,8 @@ class Amounts:
     def _signed(self, cell: str, with_unit: Callable[[str], int], limit: int, unit: str) -> int:
         if len(cell) > _MAX_TEXT:
             raise ValueError(f"{quoted(cell)} is too long for a number of {unit}")
+        if type(cell) is not str:
+            _check_format(cell, unit)
         if cell.isascii() and cell.isdigit():
             amount = int(cell)
         else:
@@ -81,6 +85,20 @@ class Amounts:
             if not _ONE_GROUP.fullmatch(cell) and (grouped := _GROUPED.fullmatch(cell)):
                 marks.add(grouped["mark"])
         return marks if len(marks) == 1 else set()
+
+
+def _check_format(cell: str, unit: str) -> None:
+    """A workbook's format may show another amount than the cell holds."""
+    if isinstance(cell, DateCell) or (isinstance(cell, TimeCell) and unit != "seconds"):
+        shown = cell.replace("T", " ")
+        raise ValueError(
+            f"a spreadsheet shows this as the date or time {shown}: clear its format, and write the {unit}"
+        )
+    if isinstance(cell, NumberCell) and cell.unit.lower() not in _OWN_UNITS[unit]:
+        raise ValueError(
+            f"the cell holds {cell}, and only its format adds {quoted(cell.unit)}: "
+            f"clear the format, and write the {unit} or type the unit"
+        )
 
 
 def _duration(text: str) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 
 from locations.policy.mac import parse_mac
 from locations.transfer.report import quoted
-from locations.transfer.workbooks import NumberCell
+from locations.transfer.sheet_cells import DIGITS_KEPT, DateCell, NumberCell, TimeCell, UnreadableCell
 
 UNLIMITED = "unlimited"
 NULLS = frozenset(("", "NULL", "null", "Null", "\\N", "(NULL)", "(null)", "[NULL]"))
@@ -18,11 +18,19 @@ _ALL_DIGITS_SHOWN = re.compile(r"([1-9])[.,]([0-9]+)[eE]\+?([0-9]{1,2})")
 _WITH_POINT = re.compile(r"([0-9]+)[.,]0{1,2}")
 # Four groups with points would be an IP address.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(([,\s][0-9]{3})+|(\.[0-9]{3}){2})")
-_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!|#{3,})")
+# As Excel saves them in English, German, French, Spanish, Italian, Dutch and Russian, and as LibreOffice does.
+_ERROR = re.compile(
+    r"#(N/A|NV|N/D|N/B|\u041d/\u0414|GETTING_DATA|#{3,}|\xbf?(NAME|NOM|NOMBRE|NOME|NAAM|\u0418\u041c\u042f)\?"
+    r"|\xa1?(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|ERROR|FIELD|BEZUG|WERT|ZAHL|VALEUR|NOMBRE|VALOR|VALORE|RIF|WAARDE|VERW"
+    r"|\u0417\u041d\u0410\u0427|\u0421\u0421\u042b\u041b\u041a\u0410)!)|Err:5[0-9]{2}"
+)
+_KEPT_AS_TEXT = re.compile(r'="([^"]+)"')  # how reports keep a spreadsheet from dropping zeros
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_SHORT_DATE = re.compile(rf"[0-9]{{1,2}}(-|\. ){_MONTH}(-[0-9]{{2}})?|{_MONTH}-[0-9]{{2}}", re.IGNORECASE)
 _MISREAD = re.compile("|".join(pattern.pattern for pattern in (_EXPONENT, _WITH_POINT, _GROUPED, _ERROR)))
 _AS_TEXT = "export it again, and keep it out of a spreadsheet or open the column there as text"
-_FLAGS = dict.fromkeys(("yes", "y", "true", "on", "1", "1.0"), True)
-_FLAGS |= dict.fromkeys(("no", "n", "false", "off", "0", "0.0"), False)
+_FLAGS = dict.fromkeys(("yes", "y", "true", "t", "on", "1", "1.0"), True)
+_FLAGS |= dict.fromkeys(("no", "n", "false", "f", "off", "0", "0.0"), False)
 
 
 def _needs_guard(value: str) -> bool:
@@ -40,12 +48,41 @@ def unguard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell
 
 
+def readable(cell: str) -> str:
+    """The cell, unless a spreadsheet has left something in it that is a value in no column."""
+    if isinstance(cell, UnreadableCell):
+        raise ValueError(cell.cause)
+    if cell.startswith(("#", "Err:")) and _ERROR.fullmatch(cell):
+        raise ValueError(f"{quoted(cell)} is a spreadsheet's error, not a value")
+    return kept[1] if cell.startswith("=") and (kept := _KEPT_AS_TEXT.fullmatch(cell)) else cell
+
+
+def check_not_converted(cell: str) -> None:
+    """Refuse what was typed as a text and is now a date, a time or a number that shows other characters."""
+    if isinstance(cell, DateCell | TimeCell):
+        kind = "date" if isinstance(cell, DateCell) else "time"
+        raise ValueError(f"a spreadsheet has turned this into the {kind} {cell.replace('T', ' ')}: {_AS_TEXT}")
+    if isinstance(cell, NumberCell):
+        if not cell.isdigit():  # 10.10 and 10.1 are one number, and so are any two that differ in a 16th digit
+            raise ValueError(_lost_digits(cell))
+        if cell.decorated:
+            raise ValueError(f"a spreadsheet holds the number {cell} here, and shows it as something else: {_AS_TEXT}")
+
+
+def _lost_digits(cell: str) -> str:
+    return f"a spreadsheet has turned this into the number {cell}, which loses digits: {_AS_TEXT}"
+
+
+def looks_like_a_date(name: str) -> bool:
+    """Whether a spreadsheet may have made it of something like 1-2 or 3/14, and saved it so."""
+    return bool(_SHORT_DATE.fullmatch(name))
+
+
 def prose(cell: str) -> str:
     """Free text. Unlike a name, it may hold emoji with their invisible joiners."""
     if (exact := unguard(cell)) != cell:
         return exact
-    if _ERROR.fullmatch(cell):
-        raise ValueError(f"{quoted(cell)} is a spreadsheet's error, not a value")
+    check_not_converted(cell := readable(cell))
     return unicodedata.normalize("NFC", cell)
 
 
@@ -57,9 +94,10 @@ def text(cell: str) -> str:
 
 def code(cell: str) -> str:
     """A name that may be all digits, which a spreadsheet then takes for a number."""
-    if _EXPONENT.fullmatch(cell):
-        raise ValueError(f"a spreadsheet has turned this into the number {cell}, which loses digits: {_AS_TEXT}")
+    check_not_converted(cell)
     whole = _WITH_POINT.fullmatch(cell)
+    if _EXPONENT.fullmatch(cell) or (whole and len(whole[1]) > DIGITS_KEPT):
+        raise ValueError(_lost_digits(cell))
     if whole and len(whole[1]) > 2:
         return whole[1]
     if whole or _GROUPED.fullmatch(cell):
@@ -78,8 +116,11 @@ def plain_digits(cell: str) -> str:
 
 
 def mac(cell: str) -> str:
-    if isinstance(cell, NumberCell) and cell.endswith("0") and not cell.startswith("0"):
-        # 2000000000e2 and 200000000000 are one number.
+    check_not_converted(cell)
+    if _EXPONENT.fullmatch(cell):
+        raise ValueError(_lost_digits(cell))
+    # 2000000000e2 and 200000000000 are one number, and so are 0200000001e0 and 000200000001.
+    if isinstance(cell, NumberCell) and (cell.endswith("0") or cell.startswith("00")):
         raise ValueError(f"a spreadsheet holds this MAC as the number {cell}, and may have changed it: {_AS_TEXT}")
     try:
         return parse_mac(cell)

@@ -1,5 +1,6 @@
 """Importing locations and their packages, over what is stored."""
 
+import json
 from collections import Counter
 from functools import partial
 from itertools import count
@@ -11,7 +12,7 @@ from locations.policy.rules import fold
 from locations.services.site_entries import FIELDS, Change, InvalidSite, SitePlan, as_entry
 from locations.services.site_saving import plan_and_store
 from locations.transfer.caps import carry_caps_over
-from locations.transfer.cells import UNLIMITED
+from locations.transfer.cells import UNLIMITED, looks_like_a_date
 from locations.transfer.location_rows import LocationRow, LocationRows
 from locations.transfer.reader import Reader
 from locations.transfer.report import Job, Report, quoted
@@ -27,11 +28,25 @@ def import_locations(path: Path, job: Job) -> Report:
     report = Report(job, _PREVIEW)
     source = LocationRows(path, report)
     rows = source.read()
+    _note_dates_as_keys(rows, source.reader)
     if job.dry_run:
         _Plan(rows, source.reader).preview()
     else:
         plan_and_store(partial(_Plan, rows, source.reader))
     return report
+
+
+def _note_dates_as_keys(rows: list[LocationRow], reader: Reader) -> None:
+    for row in rows:
+        for name, lines in (("code", {row.values["code"]: row.line}), ("keys", row.keys)):
+            for key in filter(looks_like_a_date, lines):
+                cause = "looks like a date, as when a spreadsheet has changed 1-2 into 2-Jan, and is imported as it is"
+                reader.report.note(lines[key], f"{reader.table.column(name)} {cause}")
+
+
+def _terms(package: _Entry) -> str:
+    """Equal for packages that differ only in name."""
+    return json.dumps([package.get(term) for term in _TERMS], sort_keys=True)
 
 
 def _over(stored: _Entry, values: dict[str, Any], fields: tuple[str, ...]) -> _Entry:
@@ -48,6 +63,7 @@ class _Plan:
         self.reader, self.report = reader, reader.report
         self.stored = {fold(location.code): location for location in Location.objects.select_related("package")}
         self.known_packages = {package.name: as_entry("package", package) for package in Package.objects.all()}
+        self._by_terms = {_terms(package): package for package in reversed(self.known_packages.values())}
         self.entries: dict[str, dict[str, _Entry]] = {"package": {}, "location": {}}
         self.rows: dict[tuple[str, str], LocationRow] = {}
         self._claimed = {fold(key) for row in rows for key in (row.values["code"], *row.keys)}
@@ -96,16 +112,17 @@ class _Plan:
         same_service = stored is not None and stored.package.service == values["service"]
         current = self.known_packages[stored.package.name] if stored and same_service else {}
         wanted = _over(current, values, _TERMS)
-        for package in (current, *self.known_packages.values()):
-            if package and package == wanted | {"name": package["name"]}:
-                return package
+        if wanted == current:
+            return current
+        if package := self._by_terms.get(_terms(wanted)):
+            return package
         name = values["service"][:62]
         if self._variants_of_service[values["service"]] > 1 or name in self.known_packages:
             time, volume = values["time"] or UNLIMITED, values["volume"] or UNLIMITED
             name = f"{name} ({time}, {volume}, reset {values['reset_every']})"[:94]
         names = (f"{name} {number}" if number > 1 else name for number in count(1))
         wanted["name"] = next(name for name in names if name not in self.known_packages)
-        self.known_packages[wanted["name"]] = wanted
+        self.known_packages[wanted["name"]] = self._by_terms[_terms(wanted)] = wanted
         return wanted
 
     def _problem(self, line: int, name: str, cause: str) -> None:
@@ -116,8 +133,9 @@ class _Plan:
         try:
             return SitePlan(entries, why=f"import by {self.report.job.actor}")
         except InvalidSite as error:
+            names = {kind: list(by_name) for kind, by_name in self.entries.items()}
             for problem in error.problems:
-                row = self.rows[problem.kind, list(self.entries[problem.kind])[problem.number - 1]]
+                row = self.rows[problem.kind, names[problem.kind][problem.number - 1]]
                 name = "package" if (problem.kind, problem.field) == ("package", "name") else problem.field
                 lines = (
                     line for key, line in row.keys.items() if name == "keys" and repr(key[:40])[:-1] in problem.cause

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from locations.transfer.report import DAY_FIRST, MONTH_FIRST, quoted
+from locations.transfer.sheet_cells import DateCell, TimeCell
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -36,6 +38,8 @@ class Moments:
 
     def read(self, cell: str) -> tuple[datetime | None, bool]:
         """The moment in UTC, or None for a zero date; and whether a clock change repeats or skips that time."""
+        if isinstance(cell, TimeCell) and not _ZERO.fullmatch(cell):
+            raise ValueError(f"{quoted(cell)} is a time with no date: write it like 2026-11-23 18:00:45")
         if _ZERO.fullmatch(cell):
             return None, False
         try:
@@ -46,6 +50,12 @@ class Moments:
             raise ValueError(f"{quoted(cell)} is not a date and time: write it like 2026-11-23 18:00:45") from None
         if moment.year not in _YEARS:
             raise ValueError(f"{quoted(cell)} is not between the years {_YEARS[0]} and {_YEARS[-1]}")
+        if _is_converted(cell) and moment.month != moment.day <= 12 and (unconverted := self._left_as_text):
+            raise ValueError(
+                f"a spreadsheet has read this as {moment.day} {_MONTHS[moment.month - 1].title()} but left "
+                f"{quoted(unconverted)} as text, so it may have swapped day and month: "
+                "export it again, and keep it out of a spreadsheet or open the column there as text"
+            )
         if moment.tzinfo:
             return moment.astimezone(UTC), False
         offset = self.zone.utcoffset(moment) or timedelta()
@@ -90,7 +100,7 @@ class Moments:
             raise _Unclear("could be day or month first, and the file has dates of both kinds")
         if self._evident_orders:
             return next(iter(self._evident_orders))
-        if match["mark"] == ".":
+        if match["mark"] == "." and len(match["c"]) == 4:
             return DAY_FIRST  # nobody writes the month first with points
         raise _Unclear("could be day or month first" if len(match["c"]) == 4 else "could be day, month or year first")
 
@@ -98,6 +108,37 @@ class Moments:
     def _evident_orders(self) -> set[str]:
         matches = filter(None, map(_DATE_AND_TIME.fullmatch, map(_tidy, self._column_values())))
         return set(filter(None, map(_evident_order, matches)))
+
+    @cached_property
+    def _left_as_text(self) -> str:
+        """A date that shows that a spreadsheet expected the other order, and converted only the dates that fit it."""
+        found = ""
+        for cell in self._column_values():
+            if _is_converted(cell):
+                with suppress(ValueError):
+                    if self._spelt(_tidy(cell)).day > 12:
+                        return ""  # no swap gives this
+            elif not found and (match := _DATE_AND_TIME.fullmatch(_tidy(cell))):
+                a, b = match.group("a", "b")
+                if a.isdigit() and b.isdigit() and len(a) <= 2 and max(int(a), int(b)) > 12:
+                    found = cell
+        return found
+
+
+def lacks_time(cell: str) -> bool:
+    """Whether a cell that `Moments` can read gives only the day."""
+    if _ISO.fullmatch(cell):
+        return False
+    text = _tidy(cell)
+    if serial := _SERIAL.fullmatch(text):
+        return not serial[1]
+    if compact := _COMPACT.fullmatch(text):
+        return not compact[2]
+    return bool((match := _DATE_AND_TIME.fullmatch(text)) and not match["hour"])
+
+
+def _is_converted(cell: str) -> bool:
+    return isinstance(cell, DateCell) or bool(_SERIAL.fullmatch(cell))
 
 
 class _Unclear(Exception):

@@ -1,20 +1,24 @@
 """What a row of subscribers means."""
 
 from collections.abc import Callable, Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
 
+from locations.policy.balances import expired_through
 from locations.policy.rules import fold
 from locations.policy.site import Place, Site
 from locations.policy.vocabulary import Outcome
 from locations.transfer import cells
 from locations.transfer.layouts import MACL2USERS, SUBSCRIBERS
+from locations.transfer.moments import lacks_time
 from locations.transfer.reader import Reader
 from locations.transfer.report import Report, quoted
+from locations.transfer.sheet_cells import NumberCell
+from locations.transfer.statuses import is_active
 
 _AMOUNTS = ("time_left", "volume_left", "time_quota", "volume_quota")
 _MOMENTS = ("cycle_start", "last_login_at", "time_out_at", "volume_out_at", "created_at", "seen_at")
@@ -60,6 +64,8 @@ class SubscriberRows:
                 yield SubscriberRow(mac, place.id if place else 0, line, given, block)
 
     def _place(self, cell: str) -> Place:
+        if not (isinstance(cell, NumberCell) and cell.isdigit()):  # all of its digits are there, in whatever format
+            cells.check_not_converted(cell)
         for spelling in (str, cells.plain_digits, cells.code):
             if place := self.site.by_key.get(fold(spelling(cell))):
                 return place
@@ -72,7 +78,9 @@ class SubscriberRows:
 
     def _balance(self, place: Place | None) -> dict[str, Any]:
         reader = self.reader
-        given: dict[str, Any] = {name: reader.moment(name) for name in self._moments}
+        given: dict[str, Any] = {
+            name: self._moment(name, place if name == "cycle_start" else None) for name in self._moments
+        }
         start = given["cycle_start"]
         if start and start > self.now:
             reader.note("cycle_start", f"is in the future: check that the file's times are in {reader.moments.zone}")
@@ -81,6 +89,7 @@ class SubscriberRows:
             given[f"{kind}_left"] = self._amount(f"{kind}_left", parse, full, started=start is not None)
             if reader.cell(f"{kind}_quota"):
                 given[f"{kind}_quota"] = self._amount(f"{kind}_quota", parse, full, started=True)
+            self._note_surplus(kind, given, full)
         if reader.has("access_lists"):
             given["lists"] = reader.read("access_lists", partial(cells.lists, size=reader.amounts.size)) or None
         if reader.has("last_outcome"):
@@ -89,6 +98,25 @@ class SubscriberRows:
             if given.get(name) is None:
                 given.pop(name, None)
         return given
+
+    def _moment(self, name: str, cycle_at: Place | None = None) -> datetime | None:
+        """The time of day matters only in the start of a cycle that may still be running."""
+        reader = self.reader
+        moment = reader.moment(name)
+        if moment and lacks_time(cell := cells.readable(reader.cell(name))):
+            if cycle_at and moment + timedelta(days=1) > expired_through(cycle_at, self.now):
+                cause = "has no time of day, which decides when the cycle ends"
+                reader.problem(name, f"{quoted(cell)} {cause}: export it like 2026-11-23 18:00:45, or add 00:00")
+            else:
+                reader.note(name, "has no time of day, and is read as midnight")
+        return moment
+
+    def _note_surplus(self, kind: str, given: dict[str, Any], full: int | None) -> None:
+        """A counter that ran below zero, or one in another unit, looks like a very large balance."""
+        left = given[f"{kind}_left"]
+        quota = given.get(f"{kind}_quota", full)  # an export's own quota includes the top-ups
+        if full is not None and quota is not None and (left is None or left > max(full, quota)):
+            self.reader.note(f"{kind}_left", "is more than the location's package gives, and is imported as it is")
 
     def _amount(self, name: str, parse: Callable[[str], int], full: int | None, *, started: bool) -> int | None:
         reader, cell = self.reader, self.reader.cell(name)
@@ -107,8 +135,13 @@ class SubscriberRows:
         return max(amount, 0)
 
     def _legacy_block(self) -> Block | None:
-        status = self.reader.read("status", cells.text)
-        if status in ("1", "1.0", "1,0", "1.00", "1,00", "01") or not self.reader.has("status"):
+        status = self.reader.cell("status")
+        if status == "1" or not self.reader.has("status"):
+            return None
+        active = self.reader.read("status", is_active)
+        if active and status.isalpha():
+            self.reader.note("status", f"is {quoted(status.lower())}, which is read as 1 and blocks nobody")
+        if active or (status and active is None):
             return None
         status = quoted(status) if status else "empty"
         if len(self._statuses) < _MAX_STATUSES_NAMED:
@@ -121,7 +154,7 @@ class SubscriberRows:
         if not reader.read("blocked", cells.flag):
             return None
         reason = reader.read("block_reason", partial(_text_within, 500)) or ""
-        return Block(reason, reader.read("blocked_by", partial(_text_within, 200)) or "", reader.moment("blocked_at"))
+        return Block(reason, reader.read("blocked_by", partial(_text_within, 200)) or "", self._moment("blocked_at"))
 
 
 def _text_within(limit: int, cell: str) -> str:
