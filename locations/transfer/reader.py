@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from locations.errors import Refused
 from locations.models.fields import zone_named
 from locations.transfer.amounts import Amounts
-from locations.transfer.cells import NULLS
+from locations.transfer.cells import NULLS, readable
 from locations.transfer.moments import Moments
 from locations.transfer.report import Report
 from locations.transfer.tables import Layout, Table
@@ -67,7 +67,7 @@ class Reader:
         """The cell's value, or None if it is empty or bad."""
         try:
             if cell := self.cell(name):
-                return parse(cell)
+                return parse(readable(cell))
             if required:
                 raise ValueError("is empty, and every row needs it")
         except ValueError as error:

@@ -40,10 +40,12 @@ class Table:
         self._text: TextTable | None = None
         self._records: Callable[[], Iterator[Record]]
         if _is_zip(path):
-            book = Workbook(path, report.job.max_unpacked)
+            book = Workbook(path, report.job.max_unpacked, report, MAX_CELLS_IN_A_ROW)
             header = _sheet_header(book, layouts)
             self._records = lambda: (
-                (line, cells, "") for line, cells in book.rows(header.source) if line != header.line
+                (line, cells, "")
+                for line, cells in book.rows(header.source, header_line=header.line)
+                if line != header.line
             )
         else:
             text = TextFile(path, report)
@@ -107,13 +109,14 @@ def _is_zip(path: Path) -> bool:
 
 def _sheet_header(book: Workbook, layouts: Sequence[Layout]) -> Header:
     found = [
-        header for name in book.sheets for header in candidates(name, islice(book.rows(name), HEADER_WITHIN), layouts)
+        header for name in book.sheets for header in candidates(name, book.first_rows(name, HEADER_WITHIN), layouts)
     ]
     whole = [header for header in found if not header.missing()]
     if len(sheets := {header.source for header in whole}) > 1:
         raise Refused(f"the sheets {' and '.join(map(quoted, sorted(sheets)))} each hold such a table: keep one")
     if not whole:
-        raise Refused(_why_none(found, layouts))
+        hidden = " or ".join(map(quoted, book.hidden_sheets_with_data()[:20]))
+        raise Refused(_why_none(found, layouts) + (f". Hidden sheets are not read: unhide {hidden}" if hidden else ""))
     return whole[0]
 
 

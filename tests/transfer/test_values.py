@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from locations.models import Subscriber
+from locations.models import BlockedMac, Location, Subscriber
 from locations.transfer import cells
-from tests.transfer.files import USERS, user
+from tests.transfer.files import USERS, place, user
 
 
 def stored(field):
@@ -17,7 +17,7 @@ def stored(field):
     "spelling",
     [
         *("2026-05-23T18:05:00Z", "2026-05-23 20:05:00+02", "2026-05-23 18:05", "2026/5/23 18:05:00 UTC"),
-        *("23.05.2026 18:05", "23.05.26 18:05", "23-05-2026 18:05:00", "5/23/26 6:05 PM", "23-May-26 18:05"),
+        *("23.05.2026 18:05", "23-05-2026 18:05:00", "5/23/26 6:05 PM", "23-May-26 18:05"),
         *("May 23, 2026 6:05:00 pm", "Sat, 23 May 2026 19:05:00 +0100", "46165.753472222", "1779559500"),
         "20260523180500",
     ],
@@ -73,6 +73,9 @@ def test_spellings_of_one_amount(places, load, spelling):
     [
         ("LASTRSTTIME", "03/04/2026", "could be day or month first: give the order (--date-order"),
         ("LASTRSTTIME", "26/05/23", "could be day, month or year first"),
+        ("LASTRSTTIME", "26.05.23 10:00:00", "could be day, month or year first"),
+        ("LASTRSTTIME", "26-05-23 10:00:00", "could be day, month or year first"),
+        *(("LASTRSTTIME", day, "has no time of day") for day in ("16-JUN-26", "2026-06-16", "20260616", "46189")),
         ("LASTRSTTIME", "2026-02-30 10:00:00", "is not a date"),
         ("LASTRSTTIME", "9999-12-31 23:59:59", "is not between the years"),
         ("LASTRSTTIME", "55:16.0", "is not a date"),
@@ -89,6 +92,14 @@ def test_spellings_of_one_amount(places, load, spelling):
         ("VolumeQuota", "5.36871E+11", "rounded by a spreadsheet"),
         ("VolumeQuota", str(2**63), "more than the limit"),
         ("STATUS", "#REF!", "a spreadsheet's error"),
+        ("STATUS", "A", "is not a known status"),
+        ("STATUS", "wahr", "is not a known status"),
+        ("USERNAME", "2.00000001E11", "a spreadsheet has turned this into the number"),
+        ("LocId", "12345678901234568.0", "a spreadsheet has turned this into the number"),
+        ("TimeQuota", "#N/A", "a spreadsheet's error"),
+        ("VolumeQuota", "#WERT!", "a spreadsheet's error"),
+        ("LASTLOGINTIME", "Err:502", "a spreadsheet's error"),
+        ("LASTLOGINTIME", "########", "a spreadsheet's error"),
     ],
 )
 def test_a_bad_or_ambiguous_cell_is_named_with_its_cause(places, refusal, column, cell, cause):
@@ -97,10 +108,73 @@ def test_a_bad_or_ambiguous_cell_is_named_with_its_cause(places, refusal, column
     assert cause in problem
 
 
-@pytest.mark.parametrize("spelling", ["410,000,001", "410 000 001", "4.10000001E+08", "410000001.0", "\uff1410000001"])
+@pytest.mark.parametrize(
+    "spelling", ["410,000,001", "410 000 001", "4.10000001E+08", "410000001.0", '="410000001"', "\uff1410000001"]
+)
 def test_a_formatted_code_that_kept_every_digit_finds_its_location(places, load, spelling):
     load("subscribers", user(LocId=spelling))
     assert stored("location__code") == "410000001"
+
+
+def test_a_year_of_two_digits_is_settled_by_the_option(places, load):
+    load("subscribers", user(LASTRSTTIME="23.05.26 18:05"), "--date-order=day-first")
+    assert stored("cycle_start").isoformat() == "2026-05-23T18:05:00+00:00"
+
+
+def test_a_day_with_no_time_is_noted_where_it_decides_nothing(places, load):
+    assert "LASTLOGINTIME has no time of day" in load("subscribers", user(LASTLOGINTIME="16-JUN-26"))
+    assert stored("last_login_at").isoformat() == "2026-06-16T00:00:00+00:00"
+    # A cycle of a day that began at any time on the 15th is over by the 17th.
+    assert "LASTRSTTIME has no time of day" in load("subscribers", user(LASTRSTTIME="15-JUN-26"))
+
+
+@pytest.mark.parametrize(
+    ("status", "blocks"),
+    [
+        *((status, False) for status in ("t", "TRUE", "Y", "yes", "Active", "enabled", "01", "1,00", "\x01", "0x01")),
+        *((status, True) for status in ("f", "false", "N", "no", "inactive", "Blocked", "0.0", "2", "-1", "0x00")),
+    ],
+)
+def test_a_status_says_whether_the_device_is_active(places, load, status, blocks):
+    load("subscribers", user(STATUS=status))
+    assert BlockedMac.objects.exists() == blocks
+
+
+def own_row(**more):
+    row = {"mac": "060000ab0001", "location": "410000001", "time_left": "1", "volume_left": "1", "cycle_start": ""}
+    return "\n".join(map(",".join, zip(*(row | more).items(), strict=True)))
+
+
+@pytest.mark.parametrize(("cell", "blocks"), [("t", True), ("Y", True), ("1", True), ("f", False), ("FALSE", False)])
+def test_a_blocked_column_says_the_opposite(places, load, cell, blocks):
+    load("subscribers", own_row(blocked=cell))
+    assert BlockedMac.objects.exists() == blocks
+
+
+def test_a_blocked_column_takes_no_status(places, refusal):
+    assert "'active' is not yes or no" in refusal("subscribers", own_row(blocked="active"))
+
+
+@pytest.mark.parametrize(
+    ("content", "noted"),
+    [
+        (user(VolumeQuota="4294967295"), ["VolumeQuota"]),
+        (user(TimeQuota="7201"), ["TimeQuota"]),
+        (user(TimeQuota="unlimited"), ["TimeQuota"]),
+        (user(TimeQuota="7200"), []),
+        (own_row(time_left="9000", time_quota="9000"), []),
+        (own_row(time_left="9001", time_quota="9000"), ["time_left"]),
+    ],
+)
+def test_a_balance_above_the_package_is_noted_unless_a_top_up_explains_it(places, load, content, noted):
+    notes = load("subscribers", content).splitlines()
+    assert [note.split()[1] for note in notes if "more than the location's package gives" in note] == noted
+
+
+@pytest.mark.parametrize("key", ["02-Jan", "Mar-14", "2-Jan-03"])
+def test_a_key_that_a_spreadsheet_may_have_saved_as_a_date_is_noted(load, key):
+    assert "RemoteId looks like a date" in load("locations", place(RemoteId=key))
+    assert Location.objects.get().keys == [key]
 
 
 @given(st.text("'=+-@ \tNUL\\0123.,Ee#/A\u0301", min_size=1) | st.sampled_from(["NULL", "'NULL", "1.0", "2E+10"]))
