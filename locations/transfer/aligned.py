@@ -9,7 +9,7 @@ from locations.transfer.delimited import MAX_LINE, Lines, Record
 
 BARS = "|\u2502"
 
-_JOINT = re.compile("[+\u250c-\u254b]")
+_JOINT = re.compile("[+\u250c-\u254b\u2552-\u256c]")
 _GOES_ON = ("+", "\u21b5")  # psql's marks at the edge of a value that has a further line
 _WRAPPED = (".", "\u2026")
 _MAX_READINGS = 16

@@ -14,7 +14,7 @@ _COPY_FOOTER = re.compile(r"COPY (?P<count>[0-9]{1,12})")
 RULE = re.compile(r"(?=.*?[-=\u2500\u2550]{3})[-=+|:,;\s\u2500-\u257f]+")
 _PROMPT = r"(SQL|mysql|MariaDB \[.*?\])>|\w+=[#>]"
 CHATTER = re.compile(rf"({_PROMPT})(\s.*)?|Bye|(Time|Elapsed): [0-9].*|\\\.")
-QUERY = re.compile(rf"\s*(({_PROMPT})\s*)?select\s+\S+.*\sfrom\s", re.IGNORECASE)
+QUERY = re.compile(rf"\s*+(({_PROMPT})\s*+)?select\s.*\sfrom\s", re.IGNORECASE)
 
 _MYSQL = "mysql -B DATABASE -e 'SELECT * FROM {table}'"
 _PSQL = "psql --csv DATABASE -c 'SELECT * FROM {table}'"

@@ -85,6 +85,9 @@ def choose(header: Header, signs: Signs, records: Callable[[Escaping], Iterator[
 
 def _conceivable(header: Header, signs: Signs) -> list[Escaping]:
     is_csv = header.source in ",;"
+    has_our_header = header.line and not (header.layout.legacy or signs.quoted_header)
+    if has_our_header and header.source == "," and signs.line_end == "\r\n":
+        return [ESCAPINGS["quotes"]]  # our own export, whose free texts can hold any of the signs
     quotes = [True, False] if signs.quote else [False]
     if signs.quote and (signs.quoted_header or (is_csv and not (signs.psql_footer or signs.null_escape))):
         quotes = [True]
@@ -113,9 +116,11 @@ def _likely(options: list[Escaping], header: Header, signs: Signs) -> list[Escap
         options[:] = [option for option in options if option._replace(**wanted) == option] or options
 
     has_tabs, is_unix = header.source == "\t", signs.line_end == "\n"
-    if signs.psql_footer or signs.mysql_footer:
+    if signs.doubled_quote or signs.quoted_first_row:
+        prefer(quotes=True)
+    elif signs.psql_footer or signs.mysql_footer:
         prefer(quotes=False)
-    elif signs.doubled_quote or signs.quoted_first_row or not is_unix or header.source in ",;":
+    elif not is_unix or header.source in ",;":
         prefer(quotes=True)
     has_quoted_cells = all(option.quotes for option in options)
     has_stray_quotes = signs.quote and not any(option.quotes for option in options)

@@ -131,13 +131,13 @@ def _text_header(text: TextFile, layouts: Sequence[Layout], columns: str) -> Hea
         return header
     if columns:
         return _named_header(columns, delimiter_of(start), layouts)
-    if kind := headerless_kind([line for _, line in start], layouts):
-        raise Refused(f"it is {kind}")
     for number, line in start:
         if max(map(line.count, DELIMITERS + "|")) >= MAX_CELLS_IN_A_ROW:
             _refuse_width(number)
     if not found and (header := _late_header(text, layouts)):
         return header
+    if kind := headerless_kind([line for _, line in start], layouts):
+        raise Refused(f"it is {kind}")
     advice = ". If it has none, as from INTO OUTFILE, give all its columns in their order with --columns A,B,C"
     raise Refused(_why_none(found, layouts) + ("" if found else advice))
 

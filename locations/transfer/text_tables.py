@@ -14,7 +14,7 @@ from locations.transfer.headers import Header, Layout, candidates
 from locations.transfer.report import quoted
 from locations.transfer.text_files import DELIMITERS, TextFile
 
-_FURTHER_HOURS = re.compile(r"\s*(?=.*-)[0-9][-0-9,:]*\s*")
+_FURTHER_HOURS = re.compile(r"\s*+(?=.*-)[0-9][-0-9,:]*\s*")
 # psql spells these out, and writes a backslash as it is.
 _SPELT_CONTROL = re.compile(r"\\(r|x[01][0-9A-F]|x7F)")
 

@@ -54,6 +54,14 @@ def test_nothing_is_stored_until_the_preview_is_confirmed_and_then_once(noc, upl
     assert uploads() == []
 
 
+def test_a_files_columns_and_escaping_can_be_given(noc):
+    header, _, rows = USERS.partition("\n")
+    preview = upload(noc, rows + "\n", columns=header, escaping="none")
+    assert "Skipped 1 line: empty (line 6)." in preview.text
+    noc.post(IMPORT, confirmation(preview))
+    assert Subscriber.objects.count() == 5
+
+
 def test_a_preview_ends_when_cancelled_or_old_and_is_one_users(noc, staff, clock, uploads):
     noc.post(IMPORT, confirmation(upload(noc, USERS)) | {"cancel": "yes"})
     assert uploads() == []

@@ -4,7 +4,7 @@ import pytest
 
 from locations.models import BlockedMac, Location, Subscriber
 from locations.transfer.tables import MAX_CELLS_IN_A_ROW
-from tests.transfer.files import PLACES, USERS, USERS_HEADER, many_users, rows_of, workbook, written
+from tests.transfer.files import PLACES, USERS, USERS_HEADER, many_users, rows_of, run, workbook, written
 
 HEADER, *ROWS = USERS.splitlines(keepends=True)
 
@@ -154,6 +154,16 @@ def test_two_readings_are_left_to_the_user(load, refusal, content, keys):
         assert f"(--escaping {escaping})" in message
         load("locations", content, f"--escaping={escaping}")
         assert key in Location.objects.get().keys
+
+
+def test_a_text_in_our_own_export_is_no_sign_of_another_writer(places, load):
+    reason = "a,\\N,b\\\\c\n(3 rows)\n4 rows in set\nend"
+    load("subscribers", USERS)
+    BlockedMac.objects.update(reason=reason)
+    export = run("export_subscribers")
+    BlockedMac.objects.all().delete()
+    load("subscribers", export)
+    assert BlockedMac.objects.get().reason == reason
 
 
 def test_the_interval_has_another_name(load):
