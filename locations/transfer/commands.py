@@ -55,7 +55,7 @@ class ImportCommand(ServiceCommand):
         parser.add_argument("--encoding", default="", help="of a file that is not UTF-8, UTF-16 or Windows-1252")
         parser.add_argument("--date-order", default="", choices=(DAY_FIRST, MONTH_FIRST), help="for 03/04/2026")
         parser.add_argument("--time-zone", default="", help="of times without an offset (default: TIME_ZONE)")
-        parser.add_argument("--escaping", default="", choices=ESCAPINGS, help="of a file that can be read in two ways")
+        parser.add_argument("--escaping", default="", choices=[*ESCAPINGS], help="of a file with two readings")
         parser.add_argument("--columns", default="", metavar="A,B,C", help="of a text file with no header, in order")
 
     def handle(self, file: str, **options: Any) -> None:
