@@ -40,7 +40,7 @@ def _renewal(standing: Standing) -> str:
 def balance_sentence(standing: Standing) -> str:
     if standing.renews_at is None:
         return "Its cycle is over, so it gets a full package."
-    return f"It has {_left(standing)}, and {_renewal(standing)}."
+    return f"It then has {_left(standing)}, and {_renewal(standing)}."
 
 
 def _cause(standing: Standing) -> str:

@@ -53,6 +53,7 @@ class _Replay:
     def _play_hour(self, start: datetime) -> None:
         # A ledger files all its usage under one local hour.
         end = min(cycles.local_hour(place.zone, start) for place in self._places) + _HOUR
+        end = max(end, start + timedelta(minutes=1))  # where clocks go back by half an hour, an hour is longer
         site = replace(self._site, capped_until=self._capped_until(start))
         with held_ledger({request.mac for at, _, request in self._due if at < end}) as ledger:
             while self._due and self._due[0][0] < end:

@@ -15,7 +15,7 @@ _REGULARS_RETURN = timedelta(hours=29)
 _NEWCOMERS = 0.25
 _MINUTE = timedelta(minutes=1)
 # A visitor who was rejected tries again after this many seconds.
-RETRY_AFTER = 900
+RETRY_AFTER = 1800
 
 
 class Crowd(NamedTuple):
@@ -45,9 +45,9 @@ def _lingerers(every: int, stay: tuple[int, int]) -> Crowd:
 
 # By the location's code in site.toml.
 _CROWDS = {
-    "900000001": (_browsers(5), _streamers(25, is_steady=True), _lingerers(80, (260, 300))),
+    "900000001": (_browsers(5), _streamers(25, is_steady=True), _lingerers(80, (200, 230))),
     "900000002": (_browsers(8), _streamers(40)),
-    "900000003": (_browsers(20), _lingerers(45, (150, 170))),
+    "900000003": (_browsers(20), _lingerers(45, (125, 145))),
     "900000004": (_browsers(12), _streamers(60)),
     "900000005": (_browsers(20), _streamers(30, is_steady=True)),
 }

@@ -140,7 +140,7 @@ def test_a_top_up_leaves_an_empty_access_list_empty(support, phone):
 
 def test_a_top_up_after_the_cycle_counts_the_refill(staff, phone):
     with time_machine.travel(timezone.now() + timedelta(hours=25), tick=False):
-        assert "It has 4 h and 300 MiB left, and renews in 1 d." in preview(staff("Support"), "topup", time="1h")
+        assert "It then has 4 h and 300 MiB left, and renews in 1 d." in preview(staff("Support"), "topup", time="1h")
 
 
 def test_a_disconnect_at_a_capped_site_costs_the_full_speed(support, server):
