@@ -70,6 +70,7 @@ class Location(SiteModel):
     expired_through = models.DateTimeField(null=True, blank=True, editable=False)
     history = HistoricalRecords(excluded_fields=["created_at", "expired_through"])
 
+    named_by = "code"
     _cap_edit: CapEdit | None = None
     # Set by a caller that checks many locations at once: the code that owns each folded key.
     key_owners: dict[str, str] | None = None
@@ -134,10 +135,10 @@ class Location(SiteModel):
         is_new_period = moved or stored.volume_cap is None or not same_rule
         recount = None
         if is_new_period and self.volume_cap is not None:
-            start, end = self._cap_period()
+            start, end = self.cap_period()
             since = cycles.local_hour(zone_named(self.time_zone), start) if start == self.created_at else start
             # An import does not say when its use was, so it stays only if the new period holds all of the old one.
-            recount = Recount(since, end, keeps_import=same_rule or start <= stored._cap_period()[0])
+            recount = Recount(since, end, keeps_import=same_rule or start <= stored.cap_period()[0])
         is_edited = is_new_period or stored.volume_cap != self.volume_cap
         return CapEdit(self.pk, recount, may_lift=is_edited and stored.volume_cap is not None)
 
@@ -150,7 +151,7 @@ class Location(SiteModel):
         if self._cap_edit:
             store_totals(totals_after([self._cap_edit]))
 
-    def _cap_period(self) -> tuple[datetime, datetime]:
+    def cap_period(self) -> tuple[datetime, datetime]:
         rule = cycles.parse_reset(self.cap_reset)
         return cycles.cap_period(rule, zone_named(self.time_zone), self.created_at, timezone.now())
 

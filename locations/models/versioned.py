@@ -2,12 +2,13 @@
 
 import secrets
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from django.core.exceptions import ValidationError
 from django.db import models, transaction
 
 from locations.models.keeping import refuse_if_in_use
+from locations.models.names import Names
 
 _Model = TypeVar("_Model", bound=models.Model)
 
@@ -30,10 +31,15 @@ class SiteVersion(models.Model):
         SiteVersion.objects.bulk_create([row], update_conflicts=True, update_fields=["token"], unique_fields=["id"])
 
     @classmethod
+    def hold(cls) -> int:
+        """Keep other edits out until the transaction ends, without making workers reload. Return the version."""
+        SiteVersion.objects.bulk_create([SiteVersion(pk=1, token=0)], ignore_conflicts=True)
+        return cls.objects.select_for_update().get(pk=1).token
+
+    @classmethod
     def bump_from(cls, version: int) -> bool:
         """`bump`, and return whether the site was still at `version`."""
-        SiteVersion.objects.bulk_create([SiteVersion(pk=1, token=0)], ignore_conflicts=True)
-        was = cls.objects.select_for_update().get(pk=1).token
+        was = cls.hold()
         cls.bump()
         return was == version
 
@@ -58,6 +64,11 @@ class SiteQuerySet(models.QuerySet[_Model]):
 
 class SiteModel(models.Model):
     objects = SiteQuerySet.as_manager()
+
+    # The field that tells entries apart.
+    named_by: ClassVar[str] = "name"
+    # Set by a caller that checks many entries at once, to save a query for each.
+    taken_names: Names | None = None
 
     class Meta:
         abstract = True
@@ -97,5 +108,11 @@ class SiteModel(models.Model):
             super().clean_fields({*(exclude or ()), *errors})
         except ValidationError as error:
             errors |= error.error_dict
+        if self.named_by not in {*(exclude or ()), *errors}:
+            names = self.taken_names or Names.stored(type(self), self.named_by)
+            try:
+                names.check(getattr(self, self.named_by), self.pk)
+            except ValidationError as error:
+                errors[self.named_by] = error.error_list
         if errors:
             raise ValidationError(errors)
