@@ -15,6 +15,7 @@ from locations.errors import Refused
 from locations.models import Gateway, Location, Package
 from locations.models.fields import BytesField, SecondsField
 from locations.models.gateway import SECRET_FIELDS, SECRET_OF_VARIABLE, address_is_taken
+from locations.models.names import Names
 from locations.policy.rules import fold, printable
 from locations.policy.units import format_duration, format_size
 from locations.services.site_saving import Edited, plan_and_store, save_gateways, save_locations
@@ -156,6 +157,7 @@ class SitePlan:
             self.key_owners = {key: location.code for location in others for key in location.folded_keys()}
         elif kind == "gateway":
             self.address_owners = {gateway.address: gateway.name for gateway in others if gateway.enabled}
+        self._names = Names(kind, ((thing.pk, getattr(thing, thing.named_by)) for thing in self.stored[kind].values()))
         seen: set[str] = set()
         for number, (name, entry) in enumerate(zip(names, entries, strict=True), 1):
             identity = self._identity(kind, name)
@@ -171,6 +173,7 @@ class SitePlan:
             if thing is not None:
                 thing._change_reason = self.why  # type: ignore[union-attr]
                 self.stored[kind][identity] = thing
+                self._names.add(thing.pk, name)
                 self._changed[kind].append(thing)
 
     def _prepare(self, kind: str, name: str, entry: Entry) -> SiteObject | None:
@@ -179,6 +182,7 @@ class SitePlan:
         before = as_entry(kind, thing, secrets=True) if thing.pk else {}
         variables = {key: getattr(thing, key, "") for key in SECRET_OF_VARIABLE}
         errors = self._assign(kind, thing, entry)
+        thing.taken_names = self._names
         if isinstance(thing, Location):
             thing.key_owners = self.key_owners
         try:
@@ -187,6 +191,7 @@ class SitePlan:
             thing.full_clean(unchecked, validate_unique=False, validate_constraints=False)
         except ValidationError as error:
             errors = {**error.message_dict, **errors}
+        thing.taken_names = None
         if isinstance(thing, Gateway) and thing.enabled and "address" not in errors:
             owner = self.address_owners.setdefault(thing.address, name)
             if owner != name:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from locations.models import Location, Package
+from locations.models.names import likeness
 from locations.policy.rules import fold
 from locations.services.site_entries import FIELDS, Change, InvalidSite, SitePlan, as_entry
 from locations.services.site_saving import plan_and_store
@@ -63,6 +64,7 @@ class _Plan:
         self.reader, self.report = reader, reader.report
         self.stored = {fold(location.code): location for location in Location.objects.select_related("package")}
         self.known_packages = {package.name: as_entry("package", package) for package in Package.objects.all()}
+        self._taken = set(map(likeness, self.known_packages))
         self._by_terms = {_terms(package): package for package in reversed(self.known_packages.values())}
         self.entries: dict[str, dict[str, _Entry]] = {"package": {}, "location": {}}
         self.rows: dict[tuple[str, str], LocationRow] = {}
@@ -117,11 +119,12 @@ class _Plan:
         if package := self._by_terms.get(_terms(wanted)):
             return package
         name = values["service"][:62]
-        if self._variants_of_service[values["service"]] > 1 or name in self.known_packages:
+        if self._variants_of_service[values["service"]] > 1 or likeness(name) in self._taken:
             time, volume = values["time"] or UNLIMITED, values["volume"] or UNLIMITED
             name = f"{name} ({time}, {volume}, reset {values['reset_every']})"[:94]
         names = (f"{name} {number}" if number > 1 else name for number in count(1))
-        wanted["name"] = next(name for name in names if name not in self.known_packages)
+        wanted["name"] = next(name for name in names if likeness(name) not in self._taken)
+        self._taken.add(likeness(wanted["name"]))
         self.known_packages[wanted["name"]] = self._by_terms[_terms(wanted)] = wanted
         return wanted
 

@@ -10,6 +10,7 @@ from django.utils import timezone
 from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
 from locations.models import ApiToken
+from locations.models.names import Names
 from locations.policy.units import doubt_about_duration, is_unlimited, parse_duration
 from locations.services import tokens
 
@@ -73,6 +74,7 @@ def _new_user(username: str, role: str) -> User:
     user.set_unusable_password()
     try:
         user.full_clean()
+        Names.stored(User, "username").check(user.username)
     except ValidationError as error:
         raise Refused(error.messages[0]) from None
     user.save()
