@@ -7,6 +7,7 @@ from django.db import IntegrityError, transaction
 from django.http import HttpRequest
 from ninja.errors import HttpError
 
+from locations.api import etags
 from locations.api.auth import token_of
 from locations.models import Location, Package, SiteVersion
 from locations.models.keeping import InUse
@@ -31,10 +32,23 @@ class Editor:
             return found
         raise HttpError(404, f"No {self.kind} has the {self.key} {name!r}.")
 
+    def read(self, request: HttpRequest, name: str) -> Package | Location:
+        """`get`, for an answer that carries the entry's ETag."""
+        found = self.get(name)
+        etags.note_tag(request, etags.tag_of(self.kind, found))
+        return found
+
+    def _unchanged(self, name: str, if_match: str | None) -> Package | Location:
+        stored = self.get(name)
+        if if_match is not None and not etags.matches(if_match, etags.tag_of(self.kind, stored)):
+            cause = "If-Match is not its current ETag. Read it again, and send the change with the new tag."
+            raise HttpError(412, f"The {self.kind} {name!r} has changed since it was read: {cause}")
+        return stored
+
     def _store(self, request: HttpRequest, name: str, make_entry: Callable[[], dict[str, Any]]) -> Package | Location:
         """`make_entry` is called again if another edit comes between its reading and the writing."""
         plan_and_store(lambda: SitePlan({self.kind: [make_entry()]}, _why(request)))
-        return self.get(name)
+        return self.read(request, name)
 
     def create(self, request: HttpRequest, entry: dict[str, Any]) -> Package | Location:
         name = entry.get(self.key) or ""
@@ -46,9 +60,11 @@ class Editor:
 
         return self._store(request, name, new)
 
-    def update(self, request: HttpRequest, name: str, entry: dict[str, Any], *, merge: bool) -> Package | Location:
+    def update(
+        self, request: HttpRequest, name: str, entry: dict[str, Any], *, merge: bool, if_match: str | None = None
+    ) -> Package | Location:
         def edited() -> dict[str, Any]:
-            stored = self.get(name)
+            stored = self._unchanged(name, if_match)
             own = getattr(stored, self.key)
             if entry.get(self.key) is not None and fold(entry[self.key]) != fold(own):
                 raise InvalidSite([Problem(self.kind, 1, own, self.key, "cannot be changed here: use the console")])
@@ -56,11 +72,11 @@ class Editor:
 
         return self._store(request, name, edited)
 
-    def delete(self, request: HttpRequest, name: str) -> None:
+    def delete(self, request: HttpRequest, name: str, if_match: str | None = None) -> None:
         try:
             with transaction.atomic():
                 SiteVersion.bump()
-                stored = self.get(name)
+                stored = self._unchanged(name, if_match)
                 stored._change_reason = _why(request)  # type: ignore[union-attr]
                 stored.delete()
         except InUse as error:

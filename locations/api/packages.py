@@ -6,6 +6,7 @@ from ninja import Field, Query, Router, Schema, Status
 from locations.api.auth import Token
 from locations.api.editing import Editor
 from locations.api.errors import answers
+from locations.api.etags import STALE, IfMatch, documented, sends_tag
 from locations.api.inputs import Bytes, BytesOrUnlimited, Input, Seconds, SecondsOrUnlimited, Text
 from locations.api.paging import Page, Paging, page
 from locations.models import Package
@@ -55,30 +56,38 @@ def list_packages(request: HttpRequest, asked: Query[Paging]) -> Any:
     return page(request, asked, Package.objects.all(), ("name",))
 
 
-@router.post("", auth=Token("add_package"), response=answers(PackageOutput, 201))
+@router.post("", auth=Token("add_package"), response=answers(PackageOutput, 201), openapi_extra=documented(201))
+@sends_tag
 def create_package(request: HttpRequest, body: PackageInput) -> Any:
     return Status(201, packages.create(request, body.given()))
 
 
-@router.get("/{path:name}", auth=Token("view_package"), response=answers(PackageOutput))
+@router.get("/{path:name}", auth=Token("view_package"), response=answers(PackageOutput), openapi_extra=documented())
+@sends_tag
 def get_package(request: HttpRequest, name: str) -> Any:
-    return packages.get(name)
+    return packages.read(request, name)
 
 
-@router.put("/{path:name}", auth=Token("change_package"), response=answers(PackageOutput))
-def replace_package(request: HttpRequest, name: str, body: PackageInput) -> Any:
+@router.put(
+    "/{path:name}", auth=Token("change_package"), response=answers(PackageOutput) | STALE, openapi_extra=documented()
+)
+@sends_tag
+def replace_package(request: HttpRequest, name: str, body: PackageInput, if_match: IfMatch = None) -> Any:
     """A field that is left out goes back to its default. New quotas apply from each subscriber's next cycle."""
-    return packages.update(request, name, body.given(), merge=False)
+    return packages.update(request, name, body.given(), merge=False, if_match=if_match)
 
 
-@router.patch("/{path:name}", auth=Token("change_package"), response=answers(PackageOutput))
-def change_package(request: HttpRequest, name: str, body: PackageInput) -> Any:
+@router.patch(
+    "/{path:name}", auth=Token("change_package"), response=answers(PackageOutput) | STALE, openapi_extra=documented()
+)
+@sends_tag
+def change_package(request: HttpRequest, name: str, body: PackageInput, if_match: IfMatch = None) -> Any:
     """A field that is left out stays as it is. New quotas apply from each subscriber's next cycle."""
-    return packages.update(request, name, body.given(), merge=True)
+    return packages.update(request, name, body.given(), merge=True, if_match=if_match)
 
 
-@router.delete("/{path:name}", auth=Token("delete_package"), response=answers(None, 204))
-def delete_package(request: HttpRequest, name: str) -> Any:
+@router.delete("/{path:name}", auth=Token("delete_package"), response=answers(None, 204) | STALE)
+def delete_package(request: HttpRequest, name: str, if_match: IfMatch = None) -> Any:
     """Refused with 409 while a location has the package."""
-    packages.delete(request, name)
+    packages.delete(request, name, if_match)
     return Status(204, None)

@@ -7,6 +7,7 @@ from locations.api.auth import Token, actor
 from locations.api.devices import Why
 from locations.api.editing import Editor
 from locations.api.errors import answers
+from locations.api.etags import STALE, IfMatch, documented, sends_tag
 from locations.api.inputs import BytesOrUnlimited, Input, Text, location_named
 from locations.api.packages import packages
 from locations.api.paging import Page, Paging, page
@@ -72,7 +73,8 @@ def list_locations(request: HttpRequest, asked: Query[LocationFilter]) -> Any:
     return page(request, asked, found, ("code",))
 
 
-@router.post("", auth=Token("add_location"), response=answers(LocationOutput, 201))
+@router.post("", auth=Token("add_location"), response=answers(LocationOutput, 201), openapi_extra=documented(201))
+@sends_tag
 def create_location(request: HttpRequest, body: LocationInput) -> Any:
     return Status(201, locations.create(request, body.given()))
 
@@ -85,25 +87,32 @@ def reset_location(request: HttpRequest, code: str, body: Why | None = None) -> 
     return Status(202 if count is None else 200, {"subscribers": count})
 
 
-@router.get("/{path:code}", auth=Token("view_location"), response=answers(LocationOutput))
+@router.get("/{path:code}", auth=Token("view_location"), response=answers(LocationOutput), openapi_extra=documented())
+@sends_tag
 def get_location(request: HttpRequest, code: str) -> Any:
-    return locations.get(code)
+    return locations.read(request, code)
 
 
-@router.put("/{path:code}", auth=Token("change_location"), response=answers(LocationOutput))
-def replace_location(request: HttpRequest, code: str, body: LocationInput) -> Any:
+@router.put(
+    "/{path:code}", auth=Token("change_location"), response=answers(LocationOutput) | STALE, openapi_extra=documented()
+)
+@sends_tag
+def replace_location(request: HttpRequest, code: str, body: LocationInput, if_match: IfMatch = None) -> Any:
     """A field that is left out goes back to its default."""
-    return locations.update(request, code, body.given(), merge=False)
+    return locations.update(request, code, body.given(), merge=False, if_match=if_match)
 
 
-@router.patch("/{path:code}", auth=Token("change_location"), response=answers(LocationOutput))
-def change_location(request: HttpRequest, code: str, body: LocationInput) -> Any:
+@router.patch(
+    "/{path:code}", auth=Token("change_location"), response=answers(LocationOutput) | STALE, openapi_extra=documented()
+)
+@sends_tag
+def change_location(request: HttpRequest, code: str, body: LocationInput, if_match: IfMatch = None) -> Any:
     """A field that is left out stays as it is."""
-    return locations.update(request, code, body.given(), merge=True)
+    return locations.update(request, code, body.given(), merge=True, if_match=if_match)
 
 
-@router.delete("/{path:code}", auth=Token("delete_location"), response=answers(None, 204))
-def delete_location(request: HttpRequest, code: str) -> Any:
+@router.delete("/{path:code}", auth=Token("delete_location"), response=answers(None, 204) | STALE)
+def delete_location(request: HttpRequest, code: str, if_match: IfMatch = None) -> Any:
     """Refused with 409 while it has subscribers or sessions. Set `enabled` to false instead."""
-    locations.delete(request, code)
+    locations.delete(request, code, if_match)
     return Status(204, None)

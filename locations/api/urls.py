@@ -12,6 +12,7 @@ from ninja.renderers import BaseRenderer
 
 from locations.api import devices, packages, places, records
 from locations.api.auth import Token, token_of
+from locations.api.bodies import ShallowJson
 from locations.api.errors import answers, failure, handle_errors
 
 
@@ -38,6 +39,7 @@ api = NinjaAPI(
     description="Make a token with `macportal token create`, and enter it under Authorize.",
     urls_namespace="api",
     docs=LocalDocs(),
+    parser=ShallowJson(),
     renderer=ExactJson(),
     auth=Token(None),
 )
