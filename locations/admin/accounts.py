@@ -1,20 +1,27 @@
 """Users, groups and lockouts. Whoever edits them can give any permission, so they are for superusers alone."""
 
+from functools import partial
 from typing import Any
 
 from axes.models import AccessAttempt
+from django import forms
 from django.contrib import admin, messages
 from django.contrib.auth import admin as auth
 from django.contrib.auth.models import Group, User
 from django.db.models import QuerySet
 from django.http import HttpRequest
+from django.utils.decorators import method_decorator
+from django.views.decorators.debug import sensitive_post_parameters
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from locations.admin import filters, words
 from locations.admin.deleting import GuardedDeletion
+from locations.admin.guarded_editing import GuardedEditing
 from locations.admin.lists import ListAdmin
+from locations.admin.stale_forms import CheckedForm, Secret
 from locations.models.keeping import why_user_is_kept
+from locations.models.names import Names
 
 admin.site.unregister([User, Group])
 
@@ -36,9 +43,48 @@ class ForSuperusers(ListAdmin):
         return self.has_view_permission(request)
 
 
+def _distinct(form: forms.ModelForm[Any], field: str) -> str:
+    name: str = form.cleaned_data[field]
+    Names.stored(type(form.instance), field).check(name, form.instance.pk)
+    return name
+
+
+class NewUserForm(UserCreationForm):  # type: ignore[misc]
+    def clean_username(self) -> str:
+        return _distinct(self, "username")
+
+
+class UserForm(CheckedForm, UserChangeForm):  # type: ignore[misc]
+    def clean_username(self) -> str:
+        return _distinct(self, "username")
+
+
+class PasswordForm(CheckedForm, AdminPasswordChangeForm):  # type: ignore[misc]
+    secrets = {"password": Secret("Password", ("password1",))}
+
+    def __init__(self, user: User, *args: Any, **options: Any) -> None:
+        super().__init__(user, *args, **options)  # type: ignore[arg-type]
+        self.instance = user
+
+
+class GroupForm(CheckedForm, forms.ModelForm[Group]):
+    def clean_name(self) -> str:
+        return _distinct(self, "name")
+
+
+class AccountAdmin(GuardedEditing, ForSuperusers):
+    def hold_entry(self, request: HttpRequest, object_id: str) -> bool:
+        # A login, a new password and a deletion write the row without the site's lock.
+        found = self.get_object(request, object_id)
+        return bool(found and self.model.objects.filter(pk=found.pk).select_for_update(no_key=True))
+
+
 @admin.register(User)
-class UserAdmin(GuardedDeletion, ForSuperusers, auth.UserAdmin):  # type: ignore[type-arg]
-    form, add_form, change_password_form = UserChangeForm, UserCreationForm, AdminPasswordChangeForm
+class UserAdmin(GuardedDeletion, AccountAdmin, auth.UserAdmin):  # type: ignore[type-arg]
+    form, add_form, change_password_form = UserForm, NewUserForm, PasswordForm
+    change_user_password_template = "console/user_password.html"
+    # Records, and not settings. As a field, the last login would be set back by every save.
+    readonly_fields = ("last_login", "date_joined")
     list_display = ("username", "full_name", "role", "last_seen")
     list_filter = (filters.by_related("groups", Group),)
     search_help_text = "Name or email"
@@ -50,6 +96,10 @@ class UserAdmin(GuardedDeletion, ForSuperusers, auth.UserAdmin):  # type: ignore
             return super().formfield_for_dbfield(db_field, request, **options)
         roles = "Viewer reads. Support also acts on devices. NOC also edits packages, locations and gateways."
         return db_field.formfield(widget=UnfoldAdminCheckboxSelectMultipleWidget, help_text=roles)
+
+    @method_decorator(sensitive_post_parameters())
+    def user_change_password(self, request: HttpRequest, id: str, form_url: str = "") -> Any:
+        return self.guarded(request, id, partial(super().user_change_password, request, id, form_url))
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
         return User.objects.prefetch_related("groups").order_by("username")
@@ -79,7 +129,8 @@ class UserAdmin(GuardedDeletion, ForSuperusers, auth.UserAdmin):  # type: ignore
 
 
 @admin.register(Group)
-class GroupAdmin(ForSuperusers, auth.GroupAdmin):
+class GroupAdmin(AccountAdmin, auth.GroupAdmin):
+    form = GroupForm
     search_help_text = "Name"
 
 

@@ -1,6 +1,7 @@
 """What the admins of packages, locations and gateways share."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import Any
 
 from django import forms
@@ -12,10 +13,13 @@ from django.shortcuts import redirect
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from locations.admin.deleting import GuardedDeletion
+from locations.admin.guarded_editing import GuardedEditing
 from locations.admin.history import SHOWN, Describer, edits
 from locations.admin.lists import viewable
 from locations.admin.once import key_of_answers
 from locations.admin.pages import show
+from locations.admin.questions import Question, ask_before_saving
+from locations.admin.stale_forms import OPENED_WITH, CheckedForm
 from locations.admin.words import admin_url, counted
 from locations.errors import AlreadyDone
 from locations.models import Location
@@ -26,7 +30,7 @@ from locations.services.resets import reset_locations
 MAX_WHY = 100  # the length of the history's column
 
 
-class SiteForm(forms.ModelForm[Any]):
+class SiteForm(CheckedForm, forms.ModelForm[Any]):
     why = forms.CharField(
         label="Reason for this change",
         required=False,
@@ -43,9 +47,11 @@ class SiteForm(forms.ModelForm[Any]):
                 field.widget = UnfoldAdminTextInputWidget()
 
 
-class SiteAdmin(GuardedDeletion):
+class SiteAdmin(GuardedEditing, GuardedDeletion):
     change_form_template = "console/edit.html"
     warn_unsaved_form = True
+    # A script that sends the fields alone expects its edit to be saved, and would not answer a question.
+    asks_scripts = False
 
     def summary(self, thing: Any) -> dict[str, object]:
         """Live facts and links, shown above the form."""
@@ -59,18 +65,35 @@ class SiteAdmin(GuardedDeletion):
         """What staff who cannot edit see besides the fields."""
         return {}
 
+    def question(self, request: HttpRequest, stored: Any, edited: Any) -> Question | None:
+        """What to ask before a valid edit is saved, if anything."""
+        return None
+
     def changeform_view(self, request: HttpRequest, object_id: str | None = None, *args: Any, **options: Any) -> Any:
         if object_id and request.method != "POST" and not self.has_change_permission(request):
             thing = viewable(self, request, object_id)
             facts = {**Describer(self.model).facts(thing), **self.more_facts(thing)}
             context = {"opts": self.opts, "original": thing, "history": admin_url(self.model, "history", thing.pk)}
             return show(request, "facts", str(thing), facts=facts, summary=self.summary(thing), **context)
+        if object_id and request.method == "POST" and (question := self._ask_first(request, object_id)):
+            return question
         try:
             return super().changeform_view(request, object_id, *args, **options)
         except IntegrityError:
             # The database's message would quote the row, with a gateway's secret.
             messages.error(request, "Nothing was saved: someone else took that name, address or key a moment ago.")
             return redirect(request.get_full_path())
+
+    def _ask_first(self, request: HttpRequest, object_id: str) -> HttpResponse | None:
+        """It counts large tables, so it runs before the site's lock is taken."""
+        is_asked = "confirmed" not in request.POST and (self.asks_scripts or OPENED_WITH in request.POST)
+        if not (is_asked and self.has_change_permission(request)):
+            return None
+        if (stored := self.get_object(request, object_id)) is None:
+            return None
+        form = self.get_form(request, stored, change=True)(request.POST, instance=copy(stored))
+        question = self.question(request, stored, form.instance) if form.is_valid() else None
+        return ask_before_saving(request, question, form, stored) if question else None
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], **options: Any) -> Any:
         if stored := options.get("obj") and self.get_object(request, options["obj"].pk):

@@ -20,9 +20,10 @@ def _control(
     kind: str,
     condition: Callable[[str], Q],
     options: Callable[[], Iterable[tuple[str, str]]] = tuple,
+    when_unset: str = "All",
 ) -> type[SimpleListFilter]:
     class Control(SimpleListFilter):
-        parameter_name, title, input_type = name, label, kind
+        parameter_name, title, input_type, unset_words = name, label, kind, when_unset
 
         def has_output(self) -> bool:
             return True
@@ -41,14 +42,22 @@ def _control(
     return Control
 
 
-def choice(name: str, label: str, options: Mapping[str, tuple[str, Q | Callable[[], Q]]]) -> type[SimpleListFilter]:
+def choice(
+    name: str, label: str, options: Mapping[str, tuple[str, Q | Callable[[], Q]]], when_unset: str = "All"
+) -> type[SimpleListFilter]:
     """A menu. Each option has its words and its condition, or a function that returns the condition."""
 
     def condition(value: str) -> Q:
         chosen = options[value][1]
         return chosen if isinstance(chosen, Q) else chosen()
 
-    return _control(name, label, "select", condition, lambda: [(key, words) for key, (words, _) in options.items()])
+    menu = [(key, words) for key, (words, _) in options.items()]
+    return _control(name, label, "select", condition, lambda: menu, when_unset)
+
+
+def retired(**more: tuple[str, Q]) -> type[SimpleListFilter]:
+    """The menu of a list that leaves its disabled rows out until one of these is chosen: see `ListAdmin.retired`."""
+    return choice("show", "Show", {"disabled": ("Disabled", Q(enabled=False)), "all": ("All", Q()), **more}, "Enabled")
 
 
 def by_value(field: str, label: str, choices: Iterable[tuple[str, Any]]) -> type[SimpleListFilter]:

@@ -7,6 +7,7 @@ from django import forms
 from unfold.widgets import INPUT_CLASSES, UnfoldBooleanSwitchWidget
 
 from locations.admin.editing import SiteForm
+from locations.admin.stale_forms import Secret
 from locations.admin.widgets import RulesField
 from locations.models import Gateway
 from locations.models.fields import check_plain_text
@@ -30,6 +31,11 @@ def _switch(label: str) -> forms.BooleanField:
 
 
 class GatewayForm(SiteForm):
+    secrets = {
+        "secret": Secret("Shared secret", ("new_secret",)),
+        "previous_secret": Secret("Previous secret", ("new_previous_secret", "remove_previous_secret")),
+        "password": Secret("Login password", ("new_password", "remove_password")),
+    }
     # Not the model's own fields, so that the stored values never enter the form.
     new_secret = _write_only("secret", "Shared secret")
     new_password = _write_only("password", "Login password")
@@ -85,7 +91,7 @@ class GatewayForm(SiteForm):
     def full_clean(self) -> None:
         super().full_clean()
         for name in ("new_secret", "new_previous_secret", "new_password"):
-            if self.errors and name not in self.errors and self.data.get(name):
+            if (self.errors or self.is_held_back) and name not in self.errors and self.data.get(name):
                 self.add_error(name, "Type it again: it is never sent back to the browser.")
 
     def save(self, commit: bool = True) -> Any:

@@ -4,14 +4,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.contrib import admin, messages
-from django.http import HttpRequest
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
 from django.utils.decorators import method_decorator
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
-from locations.admin import words
-from locations.admin.editing import SiteAdmin, SiteForm
+from locations.admin import consequences, filters, words
+from locations.admin.confirming import ReasonForm
+from locations.admin.editing import MAX_WHY, SiteAdmin, SiteForm
 from locations.admin.gateway_form import GatewayForm
+from locations.admin.questions import Question, ask_before_action
 from locations.models import DecisionLog, Gateway, GatewayStatus
+from locations.services.retiring import disable_gateways
 from locations.services.secret_uses import use_of_previous_secret
 
 _SOURCES_SHOWN = 5
@@ -26,6 +30,9 @@ class GatewayAdmin(SiteAdmin):
     form = GatewayForm
     list_display = ("name", "address", "dialect", "last_heard", "signing", "disconnects")
     list_select_related = ("status",)
+    list_filter = (filters.retired(),)
+    retired = Q(enabled=False)
+    actions = ("disable",)
     search_fields = ("name", "address")
     search_help_text = "Name or address"
     autocomplete_fields = ("default_location",)
@@ -46,6 +53,24 @@ class GatewayAdmin(SiteAdmin):
     @method_decorator([sensitive_post_parameters(), sensitive_variables()])
     def changeform_view(self, request: HttpRequest, *args: Any, **options: Any) -> Any:
         return super().changeform_view(request, *args, **options)
+
+    def question(self, request: HttpRequest, stored: Gateway, edited: Gateway) -> Question | None:
+        if stored.enabled and not edited.enabled:
+            return consequences.of_disabling_gateways(Gateway.objects.filter(pk=stored.pk))
+        return None
+
+    @admin.action(description="Disable", permissions=["change"])
+    def disable(self, request: HttpRequest, selected: QuerySet[Gateway]) -> HttpResponse | None:
+        form, enabled = ReasonForm.of(request), selected.filter(enabled=True)
+        ids = [gateway.pk for gateway in enabled]
+        if ids and not form.is_valid():
+            title = f"Disable {words.counted(len(ids), 'gateway')}?"
+            return ask_before_action(request, consequences.of_disabling_gateways(enabled), form, title, enabled)
+        if done := ids and disable_gateways(ids, form.cleaned_data["reason"][:MAX_WHY]):
+            messages.success(request, f"Disabled {words.counted(done, 'gateway')}.")
+        else:
+            messages.info(request, "Nothing was changed: the chosen gateways are disabled already.")
+        return None
 
     def save_model(self, request: HttpRequest, obj: Any, form: SiteForm, change: bool) -> None:
         super().save_model(request, obj, form, change)

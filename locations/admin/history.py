@@ -59,16 +59,24 @@ class Describer:
 
     def __init__(self, model: type[Model]) -> None:
         self.fields = [field for field in model._meta.concrete_fields if field.name not in _HIDDEN]
+        self._model = model
         self._names: dict[tuple[str, int], str] = {}
 
     def _value(self, field: Field[Any, Any], thing: Model) -> str:
-        value = getattr(thing, field.attname)
+        return self.in_words(field.name, getattr(thing, field.attname))
+
+    def in_words(self, name: str, value: Any) -> str:
+        """A value of the field as it is stored: for a related entry its key, and for several a list of keys."""
+        field = self._model._meta.get_field(name)
+        assert isinstance(field, Field)
         if value is None or not isinstance(field.related_model, type):
             return _in_words(field, value)
-        if (field.name, value) not in self._names:
+        if field.many_to_many:
+            return "\n".join(map(str, field.related_model._default_manager.filter(pk__in=value).select_related()))
+        if (name, value) not in self._names:
             related = field.related_model._default_manager.filter(pk=value).first()
-            self._names[field.name, value] = str(related or f"a deleted {field.related_model._meta.verbose_name}")
-        return self._names[field.name, value]
+            self._names[name, value] = str(related or f"a deleted {field.related_model._meta.verbose_name}")
+        return self._names[name, value]
 
     @staticmethod
     def _label(field: Field[Any, Any]) -> str:
@@ -99,6 +107,10 @@ class Edit:
     differences: Sequence[tuple[str, str, str]]
 
 
+def author_of(record: Any) -> str:
+    return str(record.history_user or "A command or file")
+
+
 def edits(model: Any, pk: int | None = None) -> list[Edit]:
     """The newest edits of one object, or of all of a model."""
     history = model.history.order_by("-history_id")
@@ -110,7 +122,7 @@ def edits(model: Any, pk: int | None = None) -> list[Edit]:
     return [
         Edit(
             record.history_date,
-            str(record.history_user or "A command or file"),
+            author_of(record),
             record.get_history_type_display().lower(),
             f"{model._meta.verbose_name} {record.name or record.code}",
             admin_url(model, "change", record.id) if record.id in present else "",

@@ -5,7 +5,7 @@ from typing import Any
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.views.main import PAGE_VAR
 from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet
+from django.db.models import Count, Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.utils.text import capfirst
 from unfold.admin import ModelAdmin
@@ -22,6 +22,31 @@ _LAST_PAGE = 100_000
 class UncountedList(ChangeList):  # type: ignore[misc]
     """Reads one row more than a page, to tell whether another follows."""
 
+    _with_retired: QuerySet[Any] | None = None
+    retired_count = 0
+
+    def get_queryset(self, request: HttpRequest, exclude_parameters: Any = None) -> Any:
+        rows = super().get_queryset(request, exclude_parameters)
+        if self.model_admin.retired is None or self.query.strip() or request.GET.get("show"):
+            return rows
+        # An export is a copy of everything, and an action on ticked rows is for those, even if just disabled.
+        is_list = getattr(request.resolver_match, "url_name", "").endswith("_changelist")
+        is_for_ticked = request.method == "POST" and request.POST.get("select_across", "0") == "0"
+        if is_for_ticked or not is_list:
+            return rows
+        self._with_retired = rows
+        return rows.exclude(self.model_admin.retired)
+
+    def _count(self) -> int:
+        if self._with_retired is None:
+            return int(self.queryset.count())
+        counts = self._with_retired.aggregate(all=Count("pk"), retired=Count("pk", filter=self.model_admin.retired))
+        self.retired_count, self.with_retired_url = (
+            counts["retired"],
+            self.get_query_string({"show": "all"}, [PAGE_VAR]),
+        )
+        return int(counts["all"] - counts["retired"])
+
     def get_results(self, request: HttpRequest) -> None:
         if not 1 <= self.page_num <= _LAST_PAGE:
             raise IncorrectLookupParameters
@@ -29,7 +54,7 @@ class UncountedList(ChangeList):  # type: ignore[misc]
         start = (self.page_num - 1) * length
         rows = self.model_admin.read_rows(self.queryset, start, start + length + 1)
         self.result_list, self.first_row, self.last_row = rows[:length], start + 1, start + len(rows[:length])
-        self.result_count = self.full_result_count = self.queryset.count() if counts else len(self.result_list)
+        self.result_count = self.full_result_count = self._count() if counts else len(self.result_list)
         self.previous_url = self.get_query_string({PAGE_VAR: self.page_num - 1}) if start else ""
         self.next_url = self.get_query_string({PAGE_VAR: self.page_num + 1}) if len(rows) > length else ""
         self.is_narrowed = bool(
@@ -48,6 +73,8 @@ class ListAdmin(ModelAdmin):  # type: ignore[misc]
     list_fullwidth = True
     counts_rows = True
     when_empty = "Nothing here yet."
+    # The rows that only a search, or a choice under Show, brings into the list.
+    retired: Q | None = None
 
     def get_changelist(self, request: HttpRequest, **options: Any) -> type[UncountedList]:
         return UncountedList

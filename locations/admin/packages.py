@@ -5,12 +5,13 @@ from typing import Any
 
 from django.contrib import admin
 from django.db.models import Count, QuerySet
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest
 
 from locations.admin import words
 from locations.admin.editing import SiteAdmin, SiteForm, apply_now
 from locations.admin.history import Describer
-from locations.admin.pages import may, require, show
+from locations.admin.pages import may, require
+from locations.admin.questions import Question
 from locations.admin.widgets import AccessListsField, ResetField
 from locations.models import Location, Package, Subscriber
 from locations.policy.units import format_duration, format_size
@@ -31,6 +32,7 @@ class PackageForm(SiteForm):
 @admin.register(Package)
 class PackageAdmin(SiteAdmin):
     form = PackageForm
+    asks_scripts = True
     list_display = ("name", "time_quota", "volume_quota", "reset_every", "when_used_up", "service", "used_at")
     search_fields = ("name", "service")
     search_help_text = "Name or service"
@@ -61,7 +63,7 @@ class PackageAdmin(SiteAdmin):
     @admin.display(description="Used at", ordering="location_count")
     def used_at(self, package: Any) -> str:
         return words.link(
-            words.admin_url(Location, package=package.pk), words.counted(package.location_count, "location")
+            words.admin_url(Location, package=package.pk, show="all"), words.counted(package.location_count, "location")
         )
 
     def summary(self, package: Package) -> dict[str, object]:
@@ -75,8 +77,6 @@ class PackageAdmin(SiteAdmin):
         if not object_id or request.method != "POST":
             return super().changeform_view(request, object_id, *args, **options)
         require(request, "change_package", *(["reset_location"] if "apply_now" in request.POST else []))
-        if "confirmed" not in request.POST and (question := self._ask_first(request, object_id)):
-            return question
         response = super().changeform_view(request, object_id, *args, **options)
         if "apply_now" in request.POST and (saved := getattr(request, "saved_package", None)):
             apply_now(request, list(saved.locations.all()), saved._change_reason or f"Package {saved} was edited")
@@ -86,25 +86,16 @@ class PackageAdmin(SiteAdmin):
         super().save_model(request, obj, form, change)
         request.saved_package = obj
 
-    def _ask_first(self, request: HttpRequest, object_id: str) -> HttpResponse | None:
-        """The page that says what a valid edit of a package in use would touch."""
-        stored, edited = self.get_object(request, object_id), self.get_object(request, object_id)
-        if stored is None or not stored.location_count:
-            return None
-        if not self.get_form(request, edited, change=True)(request.POST, instance=edited).is_valid():
-            return None
-        if not (differences := Describer(Package).differences(stored, edited)):
+    def question(self, request: HttpRequest, stored: Any, edited: Any) -> Question | None:
+        if not (stored.location_count and (differences := Describer(Package).differences(stored, edited))):
             return None
         quotas = sum(getattr(stored, name) != getattr(edited, name) for name in _QUOTAS)
-        return show(
-            request,
-            "package_edit",
-            f"Save the changes to {stored}?",
-            differences=differences,
-            locations=words.counted(stored.location_count, "location"),
-            subscribers=words.counted(Subscriber.objects.filter(location__package=stored).count(), "subscriber"),
-            changes_quotas=bool(quotas),
-            changes_others=len(differences) > quotas,
-            may_apply=may(request, "reset_location"),
-            hidden=[(name, value) for name, values in request.POST.lists() for value in values],
+        effects = ["New quotas apply to each subscriber from its next cycle."] if quotas else []
+        if len(differences) > quotas:
+            these = "The other changes apply" if quotas else "This applies"
+            effects.append(f"{these} to every answer within 5 seconds.")
+        locations = words.counted(stored.location_count, "location")
+        subscribers = words.counted(Subscriber.objects.filter(location__package=stored).count(), "subscriber")
+        return Question(
+            f"This touches {locations} and {subscribers}", effects, may_apply=may(request, "reset_location")
         )

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from django import forms
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.template.loader import render_to_string
@@ -13,11 +12,13 @@ from django.utils import timezone
 from django.utils.safestring import SafeString, mark_safe
 from unfold.widgets import UnfoldAdminTextareaWidget, UnfoldAdminTextInputWidget
 
-from locations.admin import filters, words
+from locations.admin import consequences, filters, words
 from locations.admin.charts import week_grid
-from locations.admin.confirming import ReasonForm, ask
-from locations.admin.editing import MAX_WHY, SiteAdmin, SiteForm, apply_now
-from locations.admin.pages import may, page
+from locations.admin.editing import SiteAdmin, SiteForm
+from locations.admin.pages import page
+from locations.admin.place_actions import AssignForm as AssignForm
+from locations.admin.place_actions import LocationActions
+from locations.admin.questions import Question
 from locations.admin.transfer import LocationTransfer
 from locations.admin.widgets import KeysField, ResetField
 from locations.models import CapUsage, DecisionLog, Gateway, Location, LocationUsage, Package, Session, Subscriber
@@ -26,7 +27,6 @@ from locations.policy.hours import parse_hours, seconds_until_closing, standard_
 from locations.policy.rules import fold
 from locations.services.finding import tidy
 from locations.services.overview import current_figures
-from locations.services.site_saving import assign_package
 
 
 def hours_grid(text: str) -> SafeString:
@@ -68,28 +68,19 @@ class LocationForm(SiteForm):
         field_classes = {"cap_reset": ResetField}
 
 
-class AssignForm(ReasonForm):
-    package = forms.ModelChoiceField(Package.objects.all(), empty_label="Choose a package")
-    apply_now = forms.BooleanField(required=False, help_text="Reset every subscriber there to the new package.")
-    field_order = ("package", "reason", "apply_now")
-
-
 @admin.register(Location)
-class LocationAdmin(LocationTransfer, SiteAdmin):
+class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
     form = LocationForm
     list_display = ("title", "code", "package", "state", "online", "opening_hours", "cap")
     list_select_related = ("package",)
     list_filter = (
         filters.by_related("package", Package),
-        filters.choice(
-            "show",
-            "Show",
-            {"disabled": ("Disabled", Q(enabled=False)), "capped": ("With a volume cap", Q(volume_cap__isnull=False))},
-        ),
+        filters.retired(capped=("With a volume cap", Q(volume_cap__isnull=False))),
     )
+    retired = Q(enabled=False)
     search_fields = ("name", "code")
     search_help_text = "Name, code or key"
-    actions = ("assign_package", "reset_subscribers")
+    actions = ("assign_package", "reset_subscribers", "disable", "enable")
     when_empty = "A location is a site with its package. Add one, import many, or make one from an unknown key."
     fieldsets = (
         (None, {"fields": ("code", "name", "package", "keys", "enabled")}),
@@ -155,45 +146,10 @@ class LocationAdmin(LocationTransfer, SiteAdmin):
         for gateway in Gateway.objects.filter(default_location=location):
             yield f"it is the default location of gateway {gateway}. Change that first."
 
-    def has_reset_permission(self, request: HttpRequest) -> bool:
-        return may(request, "reset_location")
-
-    @admin.action(description="Assign a package", permissions=["change"])
-    def assign_package(self, request: HttpRequest, selected: QuerySet[Location]) -> HttpResponse | None:
-        form, locations = AssignForm.of(request), list(selected)
-        if not self.has_reset_permission(request):
-            del form.fields["apply_now"]
-        if not form.is_valid():
-            subscribers = words.counted(
-                Subscriber.objects.filter(location__in=selected.values("pk")).count(), "subscriber"
-            )
-            explanation = (
-                f"This touches {subscribers}. Each gets the new quotas at its next renewal, or now if you say so."
-            )
-            title = f"Assign a package to {words.counted(len(locations), 'location')}"
-            return ask(request, form, title=title, explanation=explanation, button="Assign", names=locations)
-        package, reason = form.cleaned_data["package"], form.cleaned_data["reason"]
-        assign_package([location.pk for location in locations], package, reason[:MAX_WHY])
-        messages.success(request, f"{package} is now the package of {words.counted(len(locations), 'location')}.")
-        if form.cleaned_data.get("apply_now"):
-            apply_now(request, locations, reason)
-        return None
-
-    @admin.action(description="Reset every subscriber", permissions=["reset"])
-    def reset_subscribers(self, request: HttpRequest, selected: QuerySet[Location]) -> HttpResponse | None:
-        form, locations = ReasonForm.of(request), list(selected)
-        if form.is_valid():
-            apply_now(request, locations, form.cleaned_data["reason"])
-            return None
-        return ask(
-            request,
-            form,
-            title=f"Reset every subscriber at {words.counted(len(locations), 'location')}",
-            explanation="Each gets a full package and a new cycle from now. Top-ups are lost; usage stays on record.",
-            button="Reset",
-            names=locations,
-            is_dangerous=True,
-        )
+    def question(self, request: HttpRequest, stored: Location, edited: Location) -> Question | None:
+        if stored.enabled and not edited.enabled:
+            return consequences.of_disabling_locations(Location.objects.filter(pk=stored.pk))
+        return consequences.of_reaching_the_cap(stored, edited)
 
 
 def cap_bar(used: float, cap: int) -> str:

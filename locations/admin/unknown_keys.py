@@ -109,7 +109,8 @@ def attach(request: HttpRequest, pk: int) -> HttpResponse:
 @transaction.atomic
 def _add_key(pk: int, unknown: UnknownKey) -> Location:
     SiteVersion.bump()  # first, so that two keys added together both stay
-    location = Location.objects.get(pk=pk)
+    if (location := Location.objects.filter(pk=pk).first()) is None:
+        raise ValidationError("Nothing was saved: that location was deleted a moment ago.")
     location.keys = [*location.keys, unknown.key]
     location.full_clean()
     location.save()

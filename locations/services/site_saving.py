@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from django.db import models, transaction
 from django.db.models.functions import Cast
@@ -83,13 +83,33 @@ def save_gateways(gateways: Sequence[Gateway]) -> None:
         gateway.save()
 
 
-def assign_package(location_ids: Sequence[int], package: Package, why: str) -> None:
-    """In short transactions, so that thousands of locations do not keep SQLite's one writer."""
+def last_location_edit() -> int:
+    return int(Location.history.aggregate(last=models.Max("history_id"))["last"] or 0)
+
+
+def repackaged_since(edit: int, **where: Any) -> dict[int, Any]:
+    """By location, its newest historical record after `edit` that changed its package from `earlier_package`."""
+    earlier = Location.history.filter(id=models.OuterRef("id"), history_id__lt=models.OuterRef("history_id"))
+    records = Location.history.filter(history_id__gt=edit, **where).annotate(
+        earlier_package=models.Subquery(earlier.order_by("-history_id").values("package")[:1])
+    )
+    return {r.id: r for r in records.order_by("history_id") if r.earlier_package not in (None, r.package_id)}
+
+
+def assign_package(location_ids: Sequence[int], package: Package, why: str, since: int | None = None) -> set[int]:
+    """In short transactions, so that thousands of locations do not keep SQLite's one writer.
+
+    Locations that got another package after the edit `since` keep it, and their ids are returned.
+    """
+    spared: set[int] = set()
     for ids in in_chunks(location_ids):
         with transaction.atomic():
             SiteVersion.bump()
-            found = Location.objects.filter(pk__in=ids).exclude(package=package).select_related("package")
-            edits = [Edited(copy(location), location) for location in found]
+            found = list(Location.objects.filter(pk__in=ids).exclude(package=package).select_related("package"))
+            if since is not None:
+                spared.update(repackaged_since(since, id__in=[location.pk for location in found]))
+            edits = [Edited(copy(location), location) for location in found if location.pk not in spared]
             for edit in edits:
                 edit.location.package = package
             save_locations(edits, why)
+    return spared

@@ -62,6 +62,10 @@ def every_action(spare):
     yield "NOC", admin_url(Package, "change", used.pk), PACKAGE | {"confirmed": "yes", "apply_now": "yes"}
     yield "NOC", *chosen(Location, "assign_package", package=spare.pk)
     yield "NOC", *chosen(Location, "reset_subscribers")
+    yield "NOC", *chosen(Location, "disable")
+    yield "NOC", *chosen(Gateway, "disable")
+    closed = Location.objects.create(code="closed", package=used, enabled=False)
+    yield "NOC", *chosen(Location, "enable", closed)
     yield "NOC", *chosen(UnknownKey, "forget")
     yield "NOC", admin_url(UnknownKey, "attach", UnknownKey.objects.first().pk), {"location": "spare"}
     user = User.objects.create_user("other")

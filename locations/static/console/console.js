@@ -29,14 +29,6 @@ document.addEventListener("click", (event) => {
   }
 });
 
-// Going back keeps what was typed.
-document.addEventListener("click", (event) => {
-  if (event.target.closest("[data-back]") && history.length > 1) {
-    event.preventDefault();
-    history.back();
-  }
-});
-
 document.addEventListener("keydown", (event) => {
   if (event.target.closest("input, textarea, select") || event.ctrlKey || event.metaKey) return;
   if (event.key === "/") {
