@@ -62,8 +62,8 @@ class UserForm(CheckedForm, UserChangeForm):  # type: ignore[misc]
 class PasswordForm(CheckedForm, AdminPasswordChangeForm):  # type: ignore[misc]
     secrets = {"password": Secret("Password", ("password1",))}
 
-    def __init__(self, user: User, *args: Any, **options: Any) -> None:
-        super().__init__(user, *args, **options)  # type: ignore[arg-type]
+    def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
+        super().__init__(user, *args, **kwargs)  # type: ignore[arg-type]
         self.instance = user
 
 

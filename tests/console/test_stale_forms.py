@@ -1,6 +1,7 @@
 """A form never undoes what was changed while it was open."""
 
 import contextlib
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,6 +9,7 @@ import pytest
 from django.contrib import admin
 from django.contrib.auth.models import Group, Permission, User
 from django.core import signing
+from django.core.management import call_command
 from django.db import connections
 from django.test import RequestFactory
 from django.utils import timezone
@@ -17,6 +19,7 @@ from locations.admin.stale_forms import CheckedForm
 from locations.models import Gateway, Location, Package, SiteVersion, Subscriber
 from locations.services.site_saving import assign_package
 from locations.services.sweeps import SWEEPS, run_sweep
+from tests.api.conftest import Caller
 from tests.console.editor import Editor, change_url
 from tests.console.pages import CONFIRMED, PACKAGE, location_form, on_list, text
 from tests.support import wire as w
@@ -157,6 +160,16 @@ def test_a_change_from_outside_the_form_is_noticed(noc, place, change, shown):
     change(place)
     assert not editor.save(hours=HOURS)
     assert shown in text(editor.page)
+
+
+def test_the_api_and_an_import_are_each_named_beside_their_change(noc, place, admin_user, tmp_path):
+    editor, path = Editor(noc, place), tmp_path / "locations.csv"
+    Caller(admin_user).ok("PATCH", f"/locations/{place.code}", {"hours": HOURS})
+    path.write_text(f"code,package,name\n{place.code},Free 300,Pier\n")
+    call_command("import_locations", path)
+    assert not editor.save(volume_cap="5 GB")
+    said = rf"Pier A command or file, [^(]+\(import by .+ always open {HOURS} admin, [^(]+\(API token Billing\)"
+    assert re.search(said, text(editor.page))
 
 
 def test_among_many_keys_only_those_that_differ_are_shown(noc, place):
