@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 
 from locations.admin.history import Describer
+from locations.admin.once import KEY_FIELD, new_key
 from locations.admin.pages import show
 from locations.admin.stale_forms import OPENED_WITH, CheckedForm
 
@@ -33,6 +34,7 @@ def ask_before_saving(request: HttpRequest, question: Question, form: CheckedFor
     hidden = [(name, value) for name, values in request.POST.lists() if name not in left_out for value in values]
     if OPENED_WITH not in request.POST:
         hidden.append((OPENED_WITH, form.opened_with()))
+    hidden.append((KEY_FIELD, new_key()))  # so that "apply now" resets once
     return show(
         request,
         "edit_question",
