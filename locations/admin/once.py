@@ -8,6 +8,7 @@ import hashlib
 import re
 import secrets
 
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.http import HttpRequest
 
 from locations.admin import words
@@ -16,8 +17,8 @@ from locations.policy.units import format_duration, format_size
 
 KEY_FIELD = "request_key"
 KEY_SHAPE = re.compile(r"\A[\w-]{1,64}\Z", re.ASCII)
-# A form that differs only in these asks for the same thing.
-_INCIDENTAL = frozenset({"csrfmiddlewaretoken", "reason", "why"})
+# What tells one reset of locations from another. Other fields, such as the reason, may differ after Back.
+_DECISIVE = ("action", "select_across", ACTION_CHECKBOX_NAME, "package")
 _RECORDS_SHOWN = 5
 
 
@@ -40,7 +41,7 @@ def key_of_answers(request: HttpRequest) -> str:
     """A record key that is the same whenever this page is sent with these answers. Nothing if it has no key."""
     if not (key := key_of(request)):
         return ""
-    answers = sorted(answer for answer in request.POST.lists() if answer[0] not in _INCIDENTAL)
+    answers = [request.get_full_path(), *(sorted(request.POST.getlist(name)) for name in _DECISIVE)]
     return record_key(key, hashlib.sha256(ascii(answers).encode()).hexdigest()[:16])
 
 

@@ -8,7 +8,7 @@ from locations.admin import once
 from locations.models import AuditRecord, BlockedMac, Location, Package, PendingReset, Subscriber
 from locations.services import resets
 from locations.services.sweeps import run_sweep
-from tests.console.pages import CONFIRMED, on_list, text
+from tests.console.pages import CONFIRMED, PACKAGE, on_list, text
 from tests.support.phone import SITE, TIME, Phone, load_site
 
 MAC = "a4:83:e7:12:ab:cd"
@@ -106,11 +106,22 @@ def test_a_location_is_reset_once(noc, phone, monkeypatch, action, is_big):
     on_list(noc, "location", action, Location.objects.all(), **answers)
     run_sweep("location_resets")
     cycle = Subscriber.objects.get().cycle
+    form = on_list(noc, "location", action, Location.objects.all(), index=0, request_key="key-1").context["form"]
+    answers |= {field.name: field.value() or "" for field in form.hidden_fields()} | {"reason": "after Back"}
     assert "counted once" in text(on_list(noc, "location", action, Location.objects.all(), **answers))
     assert (Subscriber.objects.get().cycle, PendingReset.objects.count()) == (cycle, 0)
     on_list(noc, "location", action, Location.objects.all(), **answers | {"request_key": "key-2"})
     run_sweep("location_resets")
     assert Subscriber.objects.get().cycle > cycle
+
+
+def test_a_package_edit_is_applied_once(noc, phone):
+    address = f"/admin/locations/package/{Package.objects.get().pk}/change/"
+    question = noc.post(address, PACKAGE | {"volume": "1 GiB"})
+    answers = dict(question.context["hidden"]) | {"confirmed": "yes", "apply_now": "yes"}
+    assert "Reset 1 subscriber" in text(noc.post(address, answers, follow=True))
+    assert "counted once" in text(noc.post(address, answers, follow=True))
+    assert AuditRecord.objects.count() == 1
 
 
 @pytest.mark.parametrize("key", ["a:b", "\0", "x" * 65, '"><b>'])
