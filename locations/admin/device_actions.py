@@ -18,7 +18,7 @@ from locations.admin.pages import may, page, require
 from locations.admin.story import Story
 from locations.models import BlockedMac, Location
 from locations.models.fields import AmountFormField
-from locations.policy.units import format_duration, format_size, parse_duration, parse_size
+from locations.policy.units import duration_with_unit, format_duration, format_size, size_with_unit
 from locations.services import actions, forecast
 from locations.services.actions import Action
 from locations.services.finding import tidy, whole_mac
@@ -28,23 +28,9 @@ from locations.services.top_up_limit import TopUpLimit, limit_for
 MAX_SELECTED = 200
 
 
-def _with_unit(parse: Callable[[object], int], example: str) -> Callable[[object], int]:
-    def parse_with_unit(text: object) -> int:
-        # Nobody who types 30 here means seconds or bytes.
-        if str(text).isdigit() and str(text).strip("0"):
-            raise ValueError(f"Add a unit, like {text} {example}.")
-        return parse(text)
-
-    return parse_with_unit
-
-
 class TopUpForm(ReasonForm):
-    time = AmountFormField(
-        parse=_with_unit(parse_duration, "min"), write=format_duration, required=False, help_text="Like 30m or 2h."
-    )
-    volume = AmountFormField(
-        parse=_with_unit(parse_size, "MB"), write=format_size, required=False, help_text="Like 100 MB or 1 GB."
-    )
+    time = AmountFormField(parse=duration_with_unit, write=format_duration, required=False, help_text="Like 30m or 2h.")
+    volume = AmountFormField(parse=size_with_unit, write=format_size, required=False, help_text="Like 100 MB or 1 GB.")
     field_order = ("volume", "time")
     limit = TopUpLimit()
 

@@ -9,6 +9,7 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
+from django.utils import timezone
 from unfold.admin import ModelAdmin
 from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
 
@@ -40,6 +41,18 @@ class TokenForm(forms.Form):
         widget=UnfoldAdminTextInputWidget,
         help_text="Like 90d. If empty, it works until it is revoked.",
     )
+    opened_at = forms.DateTimeField(
+        required=False, widget=forms.HiddenInput, initial=lambda: timezone.now().isoformat()
+    )
+
+    def clean(self) -> None:
+        # Reloading the page that shows a token sends this form again.
+        if (opened_at := self.cleaned_data.pop("opened_at", None)) and not self.errors:
+            same = ApiToken.objects.filter(name=self.cleaned_data["name"], user=self.cleaned_data["user"])
+            if same.filter(created_at__gte=opened_at, revoked_at=None).exists():
+                raise forms.ValidationError(
+                    "This token has been made already, and is shown only once. If you missed it, revoke it first."
+                )
 
 
 def _staff(request: HttpRequest) -> User:

@@ -106,3 +106,17 @@ def test_no_ready_role_manages_tokens(client, role):
     client.force_login(user)
     assert client.get(LIST).status_code == 403
     assert client.post(f"{LIST}add/", {"name": "Mine", "user": user.pk}).status_code == 403
+
+
+def test_reloading_the_page_of_a_new_token_makes_no_second_one(client, db):
+    client.force_login(admin := User.objects.create_superuser("root"), "django.contrib.auth.backends.ModelBackend")
+
+    def opened():
+        page = client.get("/admin/locations/apitoken/add/").text
+        return {"name": "Shop", "user": admin.pk, "opened_at": re.search('name="opened_at" value="(.*?)"', page)[1]}
+
+    form = opened()
+    assert "mpt_" in client.post("/admin/locations/apitoken/add/", form).text
+    assert "made already" in client.post("/admin/locations/apitoken/add/", form).text
+    assert ApiToken.objects.count() == 1
+    assert "mpt_" in client.post("/admin/locations/apitoken/add/", opened()).text
