@@ -46,9 +46,13 @@ def _damage(path: Path) -> str:
     """SQLite's words for it. The file is opened read-only, so that no log is played into it."""
     try:
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as link:
+            link.text_factory = bytes.decode
             (verdict,) = link.execute("PRAGMA integrity_check(1)").fetchone()
-    except UnicodeDecodeError:  # the message quotes the damaged schema
-        return "malformed database schema"
+            # That checks no text, and a restore goes by these.
+            if link.execute("SELECT 1 FROM sqlite_master WHERE name = 'django_migrations'").fetchone():
+                link.execute("SELECT * FROM django_migrations").fetchall()
+    except UnicodeDecodeError:
+        return "its schema holds garbled text"
     except sqlite3.DatabaseError as error:
         # A busy or forbidden file may be sound.
         is_damage = error.sqlite_errorname.startswith(_SIGNS_OF_DAMAGE) or "unsupported file format" in str(error)

@@ -213,6 +213,7 @@ DAMAGE = {
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:50_000]),
     "a bad page": _overwrite_a_page,
     "a bad schema": lambda path: path.write_bytes(path.read_bytes().replace(b"CREATE TABLE", b"CREATE \xff\xfeBLE")),
+    "a bad text": lambda path: path.write_bytes(path.read_bytes().replace(b"0001_initial", b"0001_\xff\xfeitial")),
     "a stale log": _leave_another_databases_log,
 }
 
