@@ -68,6 +68,7 @@ class _Plan:
         self._by_terms = {_terms(package): package for package in reversed(self.known_packages.values())}
         self.entries: dict[str, dict[str, _Entry]] = {"package": {}, "location": {}}
         self.rows: dict[tuple[str, str], LocationRow] = {}
+        self._unknown_packages: set[str] = set()
         self._claimed = {fold(key) for row in rows for key in (row.values["code"], *row.keys)}
         variants = {tuple(map(row.values.get, ("service", "time", "volume", "reset_every"))) for row in rows}
         self._variants_of_service = Counter(service for service, *_ in variants)
@@ -106,6 +107,7 @@ class _Plan:
         if name not in self.known_packages and not all(map(self.reader.has, ("service", "time", "volume"))):
             cause = f"no package is named {quoted(name)}: add it, or give the columns service, time and volume"
             self._problem(row.line, "package", cause)
+            self._unknown_packages.add(name)
         return _over(self.known_packages.get(name, {"name": name}), row.values, _TERMS)
 
     def _matching_package(self, row: LocationRow, stored: Location | None) -> _Entry:
@@ -139,6 +141,8 @@ class _Plan:
             names = {kind: list(by_name) for kind, by_name in self.entries.items()}
             for problem in error.problems:
                 row = self.rows[problem.kind, names[problem.kind][problem.number - 1]]
+                if problem.kind == "package" and row.values.get("package") in self._unknown_packages:
+                    continue  # that it has no service only follows from that
                 name = "package" if (problem.kind, problem.field) == ("package", "name") else problem.field
                 lines = (
                     line for key, line in row.keys.items() if name == "keys" and repr(key[:40])[:-1] in problem.cause

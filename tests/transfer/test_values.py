@@ -177,6 +177,13 @@ def test_a_key_that_a_spreadsheet_may_have_saved_as_a_date_is_noted(load, key):
     assert Location.objects.get().keys == [key]
 
 
+def test_a_mistyped_package_is_one_problem_for_each_row(refusal):
+    *problems, _ = refusal("locations", "code,package\nA,Basci\nB,Basci\n").splitlines()
+    assert [problem.partition(": add it")[0] for problem in problems] == [
+        f"line {line}, column package: no package is named 'Basci'" for line in (2, 3)
+    ]
+
+
 @given(st.text("'=+-@ \tNUL\\0123.,Ee#/A\u0301", min_size=1) | st.sampled_from(["NULL", "'NULL", "1.0", "2E+10"]))
 def test_a_guarded_text_is_no_formula_or_null_and_reads_back(text):
     guarded = cells.guard(text)

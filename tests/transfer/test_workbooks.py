@@ -292,5 +292,5 @@ def test_what_is_kept_in_memory_is_limited(refusal, monkeypatch, module, limit, 
 
 def test_a_row_below_formatted_empty_ones_is_read(places, load):
     content = changed(USERS, lambda sheet: sheet.move_range("A6:H6", rows=5000))
-    empty = "".join(f'<row r="{line}" ht="20" customHeight="1"><c s="1"/></row>' for line in range(7, 5006))
+    empty = "".join(f'<row r="{line}" ht="20" customHeight="1"><c r="A{line}" s="1"/></row>' for line in range(7, 5006))
     assert "5 created" in load("subscribers", patched(content, '<row r="5006"', f'{empty}<row r="5006"'))

@@ -52,14 +52,14 @@ class Part:
         text, self._text = self._text, ""
         return text
 
-    def steps(self) -> Iterator[None]:
-        """Pause after each piece, so that the caller can take what it gave."""
+    def steps(self, shorten: Callable[[bytes], bytes] = bytes) -> Iterator[None]:
+        """Pause after each piece, so that the caller can take what it gave. `shorten` may cut what says nothing."""
         parser, fed = expat.ParserCreate(), 0
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._characters
         parser.StartDoctypeDeclHandler = _refuse_entities
-        for piece in pieces(self.path, self.name):
+        for piece in map(shorten, pieces(self.path, self.name)):
             parser.Parse(piece)
             fed += len(piece)
             if fed - parser.CurrentByteIndex > _MAX_TAG or len(parser.intern) > _MAX_NAMES:

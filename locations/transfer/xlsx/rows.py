@@ -1,7 +1,9 @@
 """A sheet's rows, with each cell as the text that it stands for."""
 
+import re
 from collections.abc import Iterator
 from datetime import date, time, timedelta
+from functools import partial
 from typing import NamedTuple
 
 from openpyxl.utils.cell import column_index_from_string
@@ -16,6 +18,8 @@ from locations.transfer.xlsx.parsing import Attributes, Damaged, Part, is_set
 from locations.transfer.xlsx.texts import unescaped
 
 MAX_TEXT_IN_A_ROW = 1_000_000  # characters
+# Formatting whole columns can leave a million such rows, whose cells the parser then need not see.
+_ONLY_FORMATS = re.compile(rb'(<row [^<>]*+>)(?:<c r="[A-Z]{1,2}[0-9]++" s="[0-9]++"(?: t="n")? ?/>){1,702}+</row>')
 _NOT_CALCULATED = UnreadableCell.because(
     "holds a formula with no stored result: open the workbook in a spreadsheet, recalculate it and save it"
 )
@@ -57,7 +61,7 @@ class SheetRows:
         part.on_end |= {("sheetData", "row"): self._end_row, ("row", "c"): self._end_cell}
 
     def __iter__(self) -> Iterator[Row]:
-        for _ in self._part.steps():
+        for _ in self._part.steps(partial(_ONLY_FORMATS.sub, rb"\1</row>")):
             yield from self._ready
             self._ready.clear()
 
