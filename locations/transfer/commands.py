@@ -6,7 +6,7 @@ import sys
 import tempfile
 from argparse import ArgumentParser
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
@@ -128,7 +128,9 @@ class ExportCommand(ServiceCommand):
         for option, lookup in (("since", "gte"), ("until", "lt")):
             if options.get(option):
                 filters[f"{self.time_field}__{lookup}"] = _moment(option, options[option])
-        write_text(exports.as_csv(self.rows(filters, options)), options)
+        # After a failed write, its cursor must be closed before the connection is.
+        with closing(exports.as_csv(self.rows(filters, options))) as pieces:
+            write_text(pieces, options)
 
 
 def _moment(option: str, text: str) -> datetime:

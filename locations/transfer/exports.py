@@ -3,7 +3,7 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import groupby, islice
 from typing import Any, TypeAlias, TypeVar
@@ -35,7 +35,7 @@ _Item = TypeVar("_Item")
 Rows: TypeAlias = Iterator[Sequence[object]]  # the header first
 
 
-def as_csv(rows: Rows, *, marked: bool = False) -> Iterator[str]:
+def as_csv(rows: Rows, *, marked: bool = False) -> Generator[str, None, None]:
     """`marked` puts a byte-order mark first, without which Excel does not read a file as UTF-8."""
     zone = timezone.get_default_timezone()
 

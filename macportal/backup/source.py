@@ -1,7 +1,7 @@
 """Reading a database as it is at one moment, while workers go on writing."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 
 from django.apps import apps
@@ -27,7 +27,7 @@ def applied_migrations(alias: str) -> list[Migration]:
 def snapshot(alias: str) -> Iterator[Copy]:
     engine = engine_of(connections[alias])
 
-    def chunks(model: type[models.Model]) -> Iterator[Chunk]:
+    def chunks(model: type[models.Model]) -> Generator[Chunk, None, None]:
         names = [field.attname for field in fields_of(model)]
         rows = model._base_manager.using(alias).order_by("pk").values_list(*names).iterator(_CHUNK)
         while chunk := list(islice(rows, _CHUNK)):
@@ -39,12 +39,14 @@ def snapshot(alias: str) -> Iterator[Copy]:
         serial = model._meta.auto_field
         return Table(name, columns, engine.last_id(name, str(serial.column)) if serial else None)
 
-    with long_job(alias), engine.snapshot():
+    # A cursor that a failed write leaves open must be closed before the connection is.
+    with long_job(alias), engine.snapshot(), ExitStack() as cursors:
         migrations = applied_migrations(alias)
         if not any(app == "locations" for app, _ in migrations):
             raise Refused(f"{connections[alias].settings_dict['NAME']} holds no macportal data.")
         tables = sorted(models_at(migrations).items())
-        yield Copy(Header(timezone.now(), migrations), ((table(name, model), chunks(model)) for name, model in tables))
+        contents = ((table(name, model), cursors.enter_context(closing(chunks(model)))) for name, model in tables)
+        yield Copy(Header(timezone.now(), migrations), contents)
 
 
 def _kind(field: "models.Field[object, object]") -> str:

@@ -84,3 +84,10 @@ def test_a_named_file_gets_the_same_text_and_keeps_its_mode(db, tmp_path, comman
     (link := tmp_path / "link").symlink_to(path)
     call_command(command, "--output", link)
     assert (path.read_bytes().decode(), stat.S_IMODE(path.stat().st_mode)) == (printed.getvalue(), 0o640)
+
+
+def test_the_cursor_that_an_export_leaves_open_adds_no_second_message(installation):
+    (installation.folder / "users.csv").write_text(many_users(20_000, CODE))
+    installation.set_up(SITE).run("import_subscribers", "users.csv")
+    assert "Cannot write" in failure(installation, "export_subscribers", "--output", "cut", preexec_fn=limit_files)
+    assert "Cannot write" in failure(installation, "backup", "cut", preexec_fn=limit_files)
