@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 from django.core.exceptions import ImproperlyConfigured
 from django.http.request import split_domain_port
 
-from locations.policy.units import is_unlimited, lacks_unit, parse_duration
+from locations.policy.units import is_unlimited, lacks_unit, may_be_months, parse_duration
 from locations.zones import zone_name
 from macportal import server_urls
 from macportal.server_urls import database as database
@@ -88,8 +88,8 @@ def retention(name: str, default: str) -> int:
     value, seconds = text(name, default), duration(name, default)
     if lacks_unit(value) and seconds < 86400:
         raise ImproperlyConfigured(f"{name}={value} needs a unit: write {value}d for days, or {value}s for seconds")
-    if (months := re.fullmatch("([0-9]+) ?m", value)) and int(months[1]) <= 24:
-        count = int(months[1])
+    if may_be_months(value):
+        count = seconds // 60
         raise ImproperlyConfigured(f"{name}={value} could be months or minutes: write {count * 30}d or {count}min")
     return seconds
 

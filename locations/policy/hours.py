@@ -3,12 +3,21 @@
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import lru_cache
 from math import ceil
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 from locations.policy.hours_notation import DAY_NAMES as DAY_NAMES
-from locations.policy.hours_notation import EXAMPLE, DailyRange, is_standard, literal_ranges, typed_ranges, write_ranges
+from locations.policy.hours_notation import (
+    EXAMPLE,
+    DailyRange,
+    doubt_about_overlap,
+    is_standard,
+    literal_ranges,
+    typed_ranges,
+    write_ranges,
+)
 from locations.policy.times_of_day import DAY as DAY
 
 WEEK = 7 * DAY
@@ -47,19 +56,27 @@ def literal_hours(text: str) -> str:
     return write_ranges(literal_ranges(text))
 
 
+@lru_cache(maxsize=1024)
+def doubt_about_hours(text: str) -> str:
+    """A remark on hours that are valid but hardly meant, or else nothing."""
+    with suppress(ValueError):
+        return "" if len(text) > MAX_HOURS_TEXT else doubt_about_overlap(typed_ranges(text))
+    return ""
+
+
 def _week(text: str, read: Callable[[str], list[DailyRange]]) -> Hours:
     if len(text) > MAX_HOURS_TEXT:
         raise ValueError(f"opening hours have at most {MAX_HOURS_TEXT} characters")
     if not text.strip():
         return ALWAYS
     ranges = []
-    for days, start, end, part in read(text):
-        if start >= DAY or end > DAY:
-            raise ValueError(f"{part!r} has a time past the end of the day")
-        if start == end:
-            raise ValueError(f"{part!r} starts when it ends: a whole day is 00:00-24:00")
-        for day in days:
-            opens, closes = day * DAY + start, day * DAY + end + (DAY if end < start else 0)
+    for one in read(text):
+        if one.start >= DAY or one.end > DAY:
+            raise ValueError(f"{one.written!r} has a time past the end of the day")
+        if one.start == one.end:
+            raise ValueError(f"{one.written!r} starts when it ends: a whole day is 00:00-24:00")
+        for day in one.days:
+            opens, closes = day * DAY + one.start, day * DAY + one.closes
             ranges.append((opens, min(closes, WEEK)))
             if closes > WEEK:
                 ranges.append((0, closes - WEEK))

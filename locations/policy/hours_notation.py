@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, permutations
 from typing import NamedTuple
 
 from locations.policy.times_of_day import DAY, HOUR, clock, clock_range, is_clock_time
@@ -48,11 +48,20 @@ class DailyRange(NamedTuple):
     end: int  # before `start`, if it is on the next day
     written: str
 
+    @property
+    def closes(self) -> int:
+        """Seconds from the midnight before it opens."""
+        return self.end + (DAY if self.end < self.start else 0)
+
 
 def typed_ranges(text: str) -> list[DailyRange]:
     """Numbers are clock times if they can be, and seconds only if nothing else can be meant."""
     if not _is_in_seconds(text):
-        return _clock_ranges(text, literal=False)
+        ranges = _clock_ranges(text, literal=False)
+        # In the standard notation, ranges that overlap are known to join.
+        if (doubt := doubt_about_overlap(ranges)) and not is_standard(text):
+            raise ValueError(doubt)
+        return ranges
     ranges = list(_ranges_in_seconds(text))
     for one in ranges:
         is_early = max(one.start, one.end) < HOUR
@@ -72,6 +81,19 @@ def typed_ranges(text: str) -> list[DailyRange]:
 def literal_ranges(text: str) -> list[DailyRange]:
     """Bare numbers are seconds since midnight, and times are on a 24-hour clock, however odd the result."""
     return list(_ranges_in_seconds(text)) if _bare_numbers(text) else _clock_ranges(text, literal=True)
+
+
+def doubt_about_overlap(ranges: Sequence[DailyRange]) -> str:
+    """Ranges add up, but whoever writes "daily 8-22, Sun 10-16" means Sunday's to replace the others."""
+    for usual, special in permutations(ranges, 2):
+        overlaps = special.start < usual.closes and usual.start < special.closes
+        covers = special.start <= usual.start and usual.closes <= special.closes
+        if overlaps and not covers and set(special.days) < set(usual.days):
+            return (
+                f"{special.written!r} adds to {usual.written!r}, and does not replace it: "
+                "name each day once, like 'Mon-Sat 08:00-22:00, Sun 10:00-16:00'"
+            )
+    return ""
 
 
 def has_bare_numbers(text: str) -> bool:

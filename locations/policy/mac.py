@@ -45,8 +45,10 @@ def likely_digits(text: str) -> str:
 
 def likely_mac(text: str) -> str | None:
     """The MAC that a search means. It is a guess, so nothing is changed by it."""
-    with suppress(ValueError):
-        return parse_mac(likely_digits(text.partition("@")[0]))
+    in_a_sentence = [word for word in text.split() if len(word) >= 12]
+    for spelling in (text, *(in_a_sentence if len(in_a_sentence) == 1 else ())):
+        with suppress(ValueError):
+            return parse_mac(likely_digits(spelling.partition("@")[0]))
     return None
 
 

@@ -44,9 +44,10 @@ def clock_range(text: str, *, after: int = 0, literal: bool = False) -> tuple[in
         return _in_the_implied_half(text, start, end, is_start=True), end.seconds
     if not literal and _may_end_in_the_afternoon(start, end, after):
         opens = start.seconds + (NOON if start.seconds < end.seconds else 0)
+        as_written = "00:00-24:00" if start.seconds == end.seconds else f"{clock(start.seconds)}-{clock(end.seconds)}"
         raise ValueError(
             f"{text!r} could be on a 12-hour or a 24-hour clock: write {clock(opens)}-{clock(end.seconds + NOON)} "
-            f"or {clock(start.seconds)}-{clock(end.seconds)}"
+            f"or {as_written}"
         )
     return start.seconds, end.seconds
 

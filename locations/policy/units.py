@@ -123,14 +123,22 @@ def size_with_unit(value: object) -> int:
 
 
 def doubt_about_duration(value: object) -> str:
-    """A remark on a valid bare number that is more likely minutes, hours or days than seconds, or else nothing."""
-    is_doubtful = lacks_unit(value) and parse_duration(value) < 600
-    return f"{value} has no unit, and is read as seconds" if is_doubtful else ""
+    """A remark on a bare number that is more likely minutes, hours or days than seconds, or else nothing."""
+    return f"{value} has no unit, and is read as seconds" if _is_bare_and_under(value, 600) else ""
+
+
+def may_be_months(value: object) -> bool:
+    """Whether `value`, given for a long time, is a number of minutes that is as likely meant as months."""
+    match = re.fullmatch("([0-9]{1,2}) ?m", str(value).strip())
+    return bool(match and (int(match[1]) <= 24 or int(match[1]) in (36, 48)))
 
 
 def doubt_about_size(value: object) -> str:
-    is_doubtful = lacks_unit(value) and parse_size(value) < _DECIMAL["MB"]
-    return f"{value} has no unit, and is read as bytes" if is_doubtful else ""
+    return f"{value} has no unit, and is read as bytes" if _is_bare_and_under(value, _DECIMAL["MB"]) else ""
+
+
+def _is_bare_and_under(value: object, limit: int) -> bool:
+    return bool(re.fullmatch("[0-9]{1,20}", text := str(value).strip())) and 0 < int(text) < limit
 
 
 def format_duration(seconds: int) -> str:

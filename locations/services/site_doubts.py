@@ -1,9 +1,11 @@
-"""Values of a site file that are valid, but more likely a slip than meant."""
+"""Values of a package or location that are valid, but more likely a slip than meant."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
+from locations.policy.hours import doubt_about_hours
 from locations.policy.key_lists import may_be_several
-from locations.policy.units import doubt_about_duration, doubt_about_size
+from locations.policy.units import doubt_about_duration, doubt_about_size, may_be_months
 from locations.services.site_entries import FIELDS, Entry, Problem
 
 _DURATIONS = ("time", "reset_every", "cap_reset", "login_timeout", "idle_timeout")
@@ -14,15 +16,26 @@ def doubts(entries: Mapping[str, Sequence[Entry]]) -> Iterator[Problem]:
     """For entries that have passed their checks."""
     for kind, listed in entries.items():
         for number, entry in enumerate(listed, 1):
-            for field, doubt in _doubts(entry):
-                if doubt:
-                    yield Problem(kind, number, str(entry[FIELDS[kind][0]]), field, doubt)
+            for field, doubt in doubts_about(entry):
+                yield Problem(kind, number, str(entry[FIELDS[kind][0]]), field, doubt)
+
+
+def doubts_about(entry: Entry) -> list[tuple[str, str]]:
+    """Each field's name, with a remark on it."""
+    return [(field, doubt) for field, doubt in _doubts(entry) if doubt]
 
 
 def _doubts(entry: Entry) -> Iterator[tuple[str, str]]:
     yield from ((field, doubt_about_duration(entry.get(field))) for field in _DURATIONS)
     yield from ((field, doubt_about_size(entry.get(field))) for field in _SIZES)
     yield from (("access_lists", doubt_about_size(size)) for size in (entry.get("access_lists") or {}).values())
+    yield "hours", doubt_about_hours(str(entry.get("hours") or ""))
+    for field in ("reset_every", "cap_reset"):
+        if may_be_months(entry.get(field)):
+            yield field, f"{entry[field]} is read as minutes: for a month, write monthly or 30d"
+    if reversed_sign := re.fullmatch("etc/gmt([-+])([1-9][0-9]?)", str(entry.get("time_zone")).strip().lower()):
+        side = "behind" if reversed_sign[1] == "+" else "ahead of"
+        yield "time_zone", f"{entry['time_zone']} is {reversed_sign[2]} h {side} UTC, as such names reverse the sign"
     for key in entry.get("keys") or ():
         if may_be_several(str(key)):
             yield "keys", f"{key!r} is one key: to give several, put each in its own quotes"

@@ -11,12 +11,14 @@ from locations.policy.hours_notation import has_bare_numbers
 from locations.policy.key_lists import may_be_several
 from locations.policy.rules import fold
 from locations.policy.units import format_duration, format_size, is_unlimited
+from locations.services.site_doubts import doubts_about
 from locations.transfer import cells
 from locations.transfer.layouts import LOCATIONS, LOCTOPACKAGE
 from locations.transfer.reader import Reader
 from locations.transfer.report import Report, quoted
 
 _AMOUNTS = ("time", "volume", "reset_every", "volume_cap", "cap_used", "login_timeout", "idle_timeout", "max_grant")
+_DOUBTED = (*_AMOUNTS, "cap_reset", "time_zone", "hours")
 
 
 @dataclass
@@ -75,6 +77,9 @@ class LocationRows:
         for name in ("time", "volume"):
             if reader.has(name) and not reader.cell(name):
                 reader.note(name, "is empty, and is imported as unlimited")
+        if not reader.is_bad:
+            for name, doubt in doubts_about({name: reader.cell(name) for name in _DOUBTED if values.get(name)}):
+                reader.note(name, doubt)
         if reader.legacy and reader.has("cap_used"):
             values["cap_used"] = values["cap_used"] or 0
         return values | {"cap_period_end": reader.moment("cap_period_end")}

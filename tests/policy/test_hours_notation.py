@@ -4,7 +4,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from locations.policy.hours import DAY, WEEK, literal_hours, parse_hours, standard_hours, stored_hours
+from locations.policy.hours import (
+    DAY,
+    WEEK,
+    doubt_about_hours,
+    literal_hours,
+    parse_hours,
+    standard_hours,
+    stored_hours,
+)
 
 OFFICE = "Mon-Fri 09:00-17:00"
 RESPELT = {
@@ -19,6 +27,7 @@ RESPELT = {
     "Mon-Fri 09:00-12:00, 14:00-17:30": ["Mon-Fri 9-12, 2pm-5:30pm", "Mo-Fr 9h-12h / 14h-17h30"],
     "Mon-Sat 00:00-24:00": ["Sun closed", "closed on Sundays", "24/7, Sun closed"],
     "Fri-Sat 22:00-02:00": ["Fri-Sat 22-2, Sun closed", "Fri and Sat 10pm-2am", "5-6:2200-0200"],
+    "Mon-Sat 08:00-22:00, Sun 08:00-22:00, 22:00-24:00": ["daily 8-22, Sun 22-24"],
     "12:00-24:00": ["noon-midnight", "12pm-12am", "12-24"],
     "06:30-18:00": ["6:30-18", "630-1800"],
     "": ["24/7", "24x7", "Open 24 hours", "always open", "0-24", "0000-2400"],
@@ -43,6 +52,7 @@ def test_everyday_hours_get_the_standard_spelling(typed, standard):
         ("1:0-60|3600-7200", "01:00-02:00, Mon 00:00-00:01"),
         ("5:28800-86399|6:0-1799", "Fri 08:00-23:59:59, Sat 00:00-00:29:59"),
         ("79200-86400|0-613", "22:00-00:10:13"),
+        ("08:00-22:00, Sat 20:00-02:00", "28800-79200|6:72000-7200"),
         ("5:00-1:00", "18000-3600"),
     ],
 )
@@ -65,6 +75,11 @@ def test_both_standard_notations_are_kept_as_written(text, same):
         ("Mon 08:00-18:00, Sat", "no hours"),
         *((text, "write 09:00-17:00 or 09:00-05:00") for text in ("9-5", "900-500", "Mon-Fri 9:00-5:00")),
         *((text, "write 13:00-17:00 or 01:00-05:00") for text in ("1-5", "9:00-12:00, 1:00-5:00")),
+        ("7-7", "write 07:00-19:00 or 00:00-24:00"),
+        *(
+            (text, "name each day once")
+            for text in ("Daily 8-22, Sun 10-16", "Sun 10-23, daily 8-22", "24/7, Sun 10-16")
+        ),
         ("8-10pm", "am or pm on both"),
         ("0-1800", "write 00:00-18:00 or 00:00-00:30"),
         ("6:10-14", "write Sat 10:00-14:00 or 06:10-14:00"),
@@ -79,6 +94,13 @@ def test_both_standard_notations_are_kept_as_written(text, same):
 def test_bad_or_ambiguous_hours_are_refused_with_the_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
         parse_hours(text)
+
+
+def test_standard_ranges_that_overlap_join_with_a_remark():
+    text = "Mon-Sun 08:00-22:00, Sun 10:00-16:00"
+    assert parse_hours(text) == parse_hours("08:00-22:00")
+    assert "does not replace it" in doubt_about_hours(text)
+    assert doubt_about_hours("Mon-Sun 08:00-22:00, Sun 08:00-24:00") == ""
 
 
 def test_stored_hours_with_two_readings_keep_the_literal_one():

@@ -188,6 +188,7 @@ def test_a_search_finds_a_mac_as_it_is_copied_or_read_out(noc, server):
         "MAC: a4:83:e7:12:0:1.",
         "A4:83:E7:12:OO:O1",
         "a483e7l2OOO1",
+        "it says a4:83:e7:12:00:01, thanks",
         "Wi-Fi Address (A4\u201383\u2013E7\u201312\u201300\u201301)",
     )
     for query in (*whole, "12:0:1", "mac=...OO:O1"):
@@ -201,3 +202,12 @@ def test_a_top_up_by_command_remarks_on_a_bare_number(server):
     (phone := Phone(server)).login()
     assert "30 has no unit, and is read as seconds" in complaints("subscriber", "topup", phone.mac, "--time", "30")
     assert complaints("subscriber", "topup", phone.mac, "--time", "30m") == ""
+
+
+def test_an_import_remarks_on_likely_slips(tmp_path):
+    (path := tmp_path / "places.csv").write_text(
+        "code,package,service,time,volume,cap_reset,time_zone\n200,Ferry,WIFI,90,5000,1m,Etc/GMT+2\n"
+    )
+    report = run("import_locations", path)
+    remarks = ("time 90 has no unit", "volume 5000 has no unit", "cap_reset 1m is read as minutes", "2 h behind UTC")
+    assert [remark for remark in remarks if remark not in report] == []
