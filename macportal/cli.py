@@ -6,20 +6,26 @@ from importlib.metadata import PackageNotFoundError, version
 
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
-from django.core.management import execute_from_command_line
+from django.core.management import CommandError, execute_from_command_line
 from django.db import DatabaseError
 
 from locations.errors import describe_database_error
+from locations.management.output import guard_standard_output
 
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "macportal.settings")
-    if sys.argv[1:] in (["--version"], ["version"]):
-        print(_version())
-        return
+    if sys.stdout is sys.__stdout__:
+        guard_standard_output()
     try:
-        settings.INSTALLED_APPS  # noqa: B018 - Django would hide a bad setting behind "Unknown command"
-        execute_from_command_line(["macportal", *sys.argv[1:]])
+        try:
+            _run()
+        finally:
+            sys.stdout.flush()
+    except CommandError as error:
+        if "--traceback" in sys.argv:
+            raise
+        sys.exit(f"CommandError: {error}")
     except ImproperlyConfigured as error:
         sys.exit(f"Bad setting: {error}")
     except DatabaseError as error:
@@ -27,11 +33,17 @@ def main() -> None:
             raise
         sys.exit(f"Database error: {describe_database_error(error)}")
     except BrokenPipeError:
-        # The reader left, as `head` does. Python would report the pipe again on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
+        sys.exit(141)  # the reader left, as `head` does
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _run() -> None:
+    if sys.argv[1:] in (["--version"], ["version"]):
+        print(_version())
+        return
+    settings.INSTALLED_APPS  # noqa: B018 - Django would hide a bad setting behind "Unknown command"
+    execute_from_command_line(["macportal", *sys.argv[1:]])
 
 
 def _version() -> str:

@@ -16,13 +16,19 @@ from tests.support.phone import CODE, SITE, load_site
 from tests.transfer.files import many_users
 
 TEXT_EXPORTS = ("export_locations", "export_subscribers", "export_sessions", "export_usage", "dumpsite")
+WRITERS = [
+    *((command, "") for command in ("export_usage", "export_subscribers", "dumpsite", "backup -", "token list")),
+    *((command, "") for command in ("showmigrations", "token --help", "--version")),
+    ("token list", "1"),
+    ("subscriber show 040000000001", "1"),
+]
 ROOM = 40_000  # bytes: more than SQLite's index of its log, and less than the subscribers
 
 
 @pytest.fixture(scope="module")
 def filled(tmp_path_factory):
     with Installation(tmp_path_factory.mktemp("filled")) as filled:
-        (filled.folder / "users.csv").write_text(many_users(600, CODE))
+        (filled.folder / "users.csv").write_text(many_users(5000, CODE))
         filled.set_up(SITE).run("import_subscribers", "users.csv")
         yield filled
 
@@ -39,10 +45,26 @@ def limit_files():
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
-@pytest.mark.parametrize("command", ["export_usage", "export_subscribers", "dumpsite", "backup -"])
-def test_standard_output_on_a_full_disk(filled, command):
+@pytest.mark.parametrize(("command", "unbuffered"), WRITERS)
+def test_standard_output_on_a_full_disk(filled, monkeypatch, command, unbuffered):
+    monkeypatch.setitem(filled.environment, "PYTHONUNBUFFERED", unbuffered)
     with Path("/dev/full").open("w") as full:
         assert "No space left on device" in failure(filled, *command.split(), stdout=full)
+
+
+@pytest.mark.parametrize(("command", "unbuffered"), WRITERS)
+def test_a_reader_that_has_left_is_no_failure_to_report(filled, monkeypatch, command, unbuffered):
+    monkeypatch.setitem(filled.environment, "PYTHONUNBUFFERED", unbuffered)
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        process = filled.spawn(*command.split(), stdout=pipe, stderr=subprocess.PIPE, text=True)
+    assert (process.communicate(timeout=120)[1], process.returncode) == ("", 141)
+
+
+@pytest.mark.parametrize("command", ["token list", "export_usage", "backup -"])
+def test_standard_output_that_is_closed(filled, command):
+    assert "Cannot write to standard output" in failure(filled, *command.split(), preexec_fn=lambda: os.close(1))
 
 
 def test_a_last_piece_that_fits_only_in_part_is_noticed_without_pythons_buffer(filled, monkeypatch):
