@@ -16,6 +16,7 @@ _DECIMAL = re.compile(r"[0-9]+(?:[.,][0-9]+)?(?P<exponent>[eE][-+]?[0-9]{1,2})?"
 _CLOCK = re.compile(r"([0-9]{1,5}):([0-5][0-9]):([0-5][0-9])")
 _SPREADSHEET_DIGITS = 6  # it shows 536870912000 as 5.36871E+11, and saves what it shows
 _MAX_TEXT = 64
+_PREFIXES = {1: "k", 2: "m", 3: "g", 4: "t"}
 _OWN_UNITS = {"seconds": ("", "s", "sec", "secs", "seconds"), "bytes": ("", "b", "byte", "bytes")}
 
 
@@ -94,11 +95,17 @@ def _check_format(cell: str, unit: str) -> None:
         raise ValueError(
             f"a spreadsheet shows this as the date or time {shown}: clear its format, and write the {unit}"
         )
-    if isinstance(cell, NumberCell) and cell.unit.lower() not in _OWN_UNITS[unit]:
+    if isinstance(cell, NumberCell) and _unscaled_unit(cell) not in _OWN_UNITS[unit]:
         raise ValueError(
             f"the cell holds {cell}, and only its format adds {quoted(cell.unit)}: "
             f"clear the format, and write the {unit} or type the unit"
         )
+
+
+def _unscaled_unit(cell: NumberCell) -> str:
+    """The format's unit, without a prefix that only answers its scaling."""
+    unit, prefix = cell.unit.lower(), _PREFIXES.get(cell.thousands)
+    return unit[1:].removeprefix("i") if unit[:1] == prefix else unit
 
 
 def _duration(text: str) -> int:

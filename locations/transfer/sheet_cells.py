@@ -15,6 +15,7 @@ class NumberCell(_TypedCell):
     """Its text is the bare number. The attributes say what its format shows beside the digits."""
 
     unit = ""  # letters or %, like the MB of `0 "MB"`
+    thousands = 0  # how often the format divides by 1,000: twice in `0.0,, "MB"`
     decorated = False  # by a unit, a currency, an exponent or punctuation
 
 

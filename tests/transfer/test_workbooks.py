@@ -119,6 +119,33 @@ def test_an_uncalculated_formula_is_named_in_every_column_that_is_read(places, r
     assert "a formula with no stored result" in refusal("subscribers", with_cell(user(), f"{column}2", "=Z9"))
 
 
+def with_array(cells, below=None):
+    def change(sheet):
+        sheet["H2"], sheet["H3"], sheet["I1"] = 77777, below, "LocVolumeQuotaCDR"
+
+    return patched(changed(TWO_PLACES, change), "<v>77777</v>", f'<f t="array" ref="{cells}">X1:Y2</f><v>5000</v>')
+
+
+@pytest.mark.parametrize(
+    ("content", "cell"),
+    [
+        (with_array("H2:H3"), "line 3, column LocVolumeQuota"),
+        (with_array("H2:I2"), "line 2, column LocVolumeQuotaCDR"),
+        (with_array("H2:H3", below=0), "line 3, column LocVolumeQuota"),
+    ],
+    ids=["down", "across", "a zero that awaits calculation"],
+)
+def test_every_cell_of_an_array_formula_needs_a_stored_result(refusal, content, cell):
+    problem, _ = refusal("locations", content).splitlines()
+    assert problem.startswith(f"{cell}: holds a formula with no stored result")
+
+
+@pytest.mark.parametrize(("stored", "cap"), [('t="n"><v>6000</v>', 6000), ('t="str"><v></v>', None)])
+def test_an_array_formula_is_read_by_its_stored_results(load, stored, cap):
+    load("locations", patched(with_array("H2:H3", below=6000), 't="n"><v>6000</v>', stored))
+    assert [cap for _, cap in hours_and_caps()] == [5000, cap]
+
+
 def test_an_uncalculated_formula_does_no_harm_in_a_column_that_is_not_read(places, load):
     assert "1 created" in load("subscribers", with_cell(user(), "F2", "=Z9"))
 
@@ -142,6 +169,9 @@ def test_an_uncalculated_formula_does_no_harm_in_a_column_that_is_not_read(place
         ("D2", True, None, "'TRUE' is not"),
         ("D2", timedelta(minutes=-30), None, "-1800 is negative"),
         ("E2", 3000, '0 "MB"', "only its format adds 'MB'"),
+        ("E2", 3000, '0, "MB"', "only its format adds 'MB'"),
+        ("E2", 3000, '#,##0 "kB"', "only its format adds 'kB'"),
+        ("D2", 3000, '0,, "MB"', "only its format adds 'MB'"),
         ("E2", 5000, "0%", "only its format adds '%'"),
         ("E2", 2048.125, None, "not a whole number"),
         ("E2", 209715200, "yyyy-mm-dd", "formatted as a date, which it cannot be"),
@@ -162,6 +192,10 @@ def test_a_value_that_a_spreadsheet_changed_is_named(refusal, cell, value, numbe
         ("D2", timedelta(hours=36), None, "time", "129600"),
         ("D2", 600, '0" s"', "time", "600"),
         ("E2", 4096, '"$"#,##0.00_);[Red]("$"#,##0.00)', "volume", "4096"),
+        ("E2", 104857600, '0.0,, "MB"', "volume", "104857600"),
+        ("E2", 104857600, "#,##0,\\ \\k\\B", "volume", "104857600"),
+        ("E2", 104857600, '[>=1000000000]0.0,,," GiB";0.0,," MiB"', "volume", "104857600"),
+        ("D2", 7200, '0.0,"k"', "time", "7200"),
         ("E2", 536870912000, "0.00E+00", "volume", "536870912000"),
     ],
 )

@@ -21,6 +21,7 @@ _UNSEEN = re.compile(r"\[[^\]]*\]|[_*].|general|@", re.IGNORECASE)
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 _EXPONENT = re.compile(r"(?<=[0#.])[eE][-+][0#]+")
 _CURRENCY = re.compile(r"\[\$[^-\]]")
+_SCALING = re.compile(r"(?<=[0#?]),++(?![0#?])")
 _PLAIN = re.compile(r"[#0?,]*(\.[#0?]*)?")
 
 
@@ -32,6 +33,7 @@ class Format:
         self._shows_time = bool(re.search("[hs]", _LITERAL.sub("", seen), re.IGNORECASE))
         self._width = len(seen) if not seen.strip("0") else 0
         self._unit = "".join(mark for mark in _EXPONENT.sub("", seen) if mark.isalpha() or mark == "%")
+        self._thousands = sum(map(len, _SCALING.findall(_LITERAL.sub("", seen))))
         self._is_decorated = bool(_CURRENCY.search(positive)) or not _PLAIN.fullmatch(re.sub(r'[\s"\\]', "", seen))
 
     def cell(self, stored: str, epoch: datetime) -> str:
@@ -40,7 +42,7 @@ class Format:
             return self._date_or_time(value, epoch)
         cell = NumberCell(_digits(value).zfill(self._width))
         if self._is_decorated:
-            cell.unit, cell.decorated = self._unit, True
+            cell.unit, cell.thousands, cell.decorated = self._unit, self._thousands, True
         return cell
 
     def _date_or_time(self, days: float, epoch: datetime) -> str:

@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 from datetime import date, time, timedelta
 from functools import partial
+from math import inf
 from typing import NamedTuple
 
-from openpyxl.utils.cell import column_index_from_string
+from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import from_ISO8601
 
 from locations.errors import Refused
@@ -48,6 +49,9 @@ class SheetRows:
         self._cell_count = self._column = self._characters = 0
         self._cell: Attributes = {}
         self._has_formula = self._has_value = False
+        # Only the first cell of an array formula names it. These go by column from 0.
+        self._array_ends: dict[int, float] = {}  # the last line that one covers
+        self._stored: set[int] = set()  # in this row, even if as the empty text
         self._part = part = Part(contents.path, contents.sheets[name].part)
         part.gather(("c", "v"), ("is", "t"), ("r", "t"))
         part.on_start |= {
@@ -73,6 +77,10 @@ class SheetRows:
         self._cell_count = self._column = self._characters = 0
 
     def _end_row(self) -> None:
+        if self._array_ends and self._row.cells:
+            self._array_ends = {column: end for column, end in self._array_ends.items() if end >= self._row.line}
+            self._row.cells.update(dict.fromkeys(self._array_ends.keys() - self._stored, _NOT_CALCULATED))
+        self._stored.clear()
         self._ready.append(self._row)
 
     def _start_cell(self, cell: Attributes) -> None:
@@ -82,8 +90,12 @@ class SheetRows:
         if self._cell_count > self._max_cells or self._column > self._max_cells:
             raise self._past_the_limit(f"{self._max_cells:,} cells")
 
-    def _start_formula(self, _: Attributes) -> None:
+    def _start_formula(self, formula: Attributes) -> None:
         self._has_formula = True
+        if formula.get("t") in ("array", "dataTable") and "ref" in formula:
+            _, _, right, bottom = range_boundaries(formula["ref"])
+            columns = range(self._column - 1, min(right or self._max_cells, self._max_cells))
+            self._array_ends.update(dict.fromkeys(columns, bottom or inf))
 
     def _start_value(self, value: Attributes) -> None:
         self._has_value = True
@@ -98,7 +110,11 @@ class SheetRows:
         self.merged_ranges += 1
 
     def _end_cell(self) -> None:
-        if not (self._has_value or self._has_formula) or not (cell := self._value(self._part.take_text())):
+        if not (self._has_value or self._has_formula):
+            return
+        self._stored.add(self._column - 1)
+        self._has_formula |= self._array_ends.get(self._column - 1, 0) >= self._row.line
+        if not (cell := self._value(self._part.take_text())):
             return
         if self._column - 1 in self._row.cells:
             raise Damaged
