@@ -10,6 +10,7 @@ from locations.transfer.report import quoted
 from locations.transfer.sheet_cells import DIGITS_KEPT, DateCell, NumberCell, TimeCell, UnreadableCell
 
 UNLIMITED = "unlimited"
+PADDING = " \t\r\n\0\xa0\u200b\u3000\ufeff"
 NULLS = frozenset(("", "NULL", "null", "Null", "\\N", "(NULL)", "(null)", "[NULL]"))
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@\uff1d\uff0b\uff0d\uff20]")

@@ -22,7 +22,7 @@ from locations.transfer import exports
 from locations.transfer.delimited import ESCAPINGS
 from locations.transfer.moments import Moments
 from locations.transfer.reader import zone_or_refusal
-from locations.transfer.report import DAY_FIRST, MONTH_FIRST, Job, Problem, Report, Unfinished, Watcher, counted
+from locations.transfer.report import DAY_FIRST, MONTH_FIRST, Job, Problem, Report, Unfinished, Watcher, counted, quoted
 from locations.transfer.staging import LATER
 
 _Item = TypeVar("_Item")
@@ -139,5 +139,6 @@ def _moment(option: str, text: str) -> datetime:
     except ValueError:
         moment = None
     if moment is None:
-        raise Refused(f"--{option} {text!r} is not a clear date or time: write it like 2026-11-23 or 2026-11-23T18:00")
+        examples = "2026-11-23 or 2026-11-23T18:00"
+        raise Refused(f"--{option} {quoted(text)} is not a clear date or time: write it like {examples}")
     return moment

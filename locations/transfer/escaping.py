@@ -1,16 +1,14 @@
-"""Which quotes and escapes a delimited file was written with. The file's own signs decide, or it is refused."""
+"""Which quotes and escapes a delimited file was written with: of the readings that give whole rows, the likeliest."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import zip_longest
 from math import inf
 
 from locations.errors import Refused
 from locations.transfer.client_output import MYSQL_FOOTER, PSQL_FOOTER
 from locations.transfer.delimited import ESCAPINGS, UNKNOWN_ESCAPE, Escaping, Record
 from locations.transfer.headers import Header, is_blank
-from locations.transfer.report import quoted
 
 WRITERS = {
     "quotes": "a spreadsheet or psql --csv",
@@ -18,8 +16,8 @@ WRITERS = {
     "both": "INTO OUTFILE with ENCLOSED BY",
     "none": "psql -A",
 }
-_NAMES = {escaping: name for name, escaping in ESCAPINGS.items()}
-_CONTROL_ESCAPE = re.compile(r"\\[bfnrtvZ]")
+_WITH_DOUBLED_QUOTE = re.compile(r'"[^"]*+(?:""[^"]*+)++"')
+_BEFORE_A_LETTER = re.compile(r"\\[A-Za-z]")
 
 
 @dataclass
@@ -27,22 +25,21 @@ class Signs:
     """What a file's lines show, however they are split."""
 
     line_end: str = "\n"
-    quoted_header: bool = False
-    quoted_first_row: bool = False  # in more cells than chance would explain
     quote: bool = False
-    doubled_quote: bool = False
+    quoted_header: bool = False
+    quoted_values: bool = False  # one with a doubled quote, or several in the first row
     backslash: bool = False  # other than in \N
-    lone_backslash: bool = False  # one that is not doubled
-    control_escape: bool = False
+    path: bool = False  # a single backslash before a letter, as in CORP\north
+    null_word: bool = False
     null_escape: bool = False
+    null_escape_as_value: bool = False  # and not as a text in a column that is ignored
     psql_footer: bool = False
     mysql_footer: bool = False
 
 
 def signs_of(lines: Iterable[str], header: Header) -> Signs:
     signs, mark = Signs(), re.escape(header.source)
-    null = re.compile(rf"(?<![^{mark}])\\N(?![^{mark}\r\n])")
-    doubled = re.compile(rf'(?<![^{mark}])"[^"]*+(?:""[^"]*+)++"(?![^{mark}\r\n])')
+    null_word, null_escape = (re.compile(rf"(?<![^{mark}]){null}(?![^{mark}\r\n])") for null in ("NULL", r"\\N"))
     for number, line in enumerate(lines, 1):
         if number == (header.line or 1):
             signs.line_end = line[len(line.rstrip("\r\n")) :] or "\n"
@@ -50,51 +47,72 @@ def signs_of(lines: Iterable[str], header: Header) -> Signs:
         if '"' in line:
             signs.quote = True
             if number == header.line + 1:
-                signs.quoted_first_row = sum(map(_is_quoted, line.rstrip().split(header.source))) > 1
-            signs.doubled_quote = signs.doubled_quote or ('""' in line and bool(doubled.search(line)))
+                signs.quoted_values |= sum(map(_is_quoted, _values(line, header))) > 1
+            if '""' in line and not signs.quoted_values:
+                signs.quoted_values = any(map(_WITH_DOUBLED_QUOTE.fullmatch, _values(line, header)))
         if "\\" in line:
-            rest, nulls = null.subn("", line)
+            rest, nulls = null_escape.subn("", line)
             signs.null_escape |= nulls > 0
+            if nulls and not signs.null_escape_as_value:
+                signs.null_escape_as_value = signs.quoted_header or "\\N" in _values(line, header)
             signs.backslash |= "\\" in rest and rest.strip() != "\\."
-            rest = rest.replace("\\\\", "")
-            signs.lone_backslash |= "\\" in rest
-            signs.control_escape |= bool(_CONTROL_ESCAPE.search(rest))
+            signs.path |= bool(_BEFORE_A_LETTER.search(rest.replace("\\\\", "")))
+        if "NULL" in line and not signs.null_word:
+            signs.null_word = bool(null_word.search(line))
         if header.source not in line:
             signs.psql_footer |= bool(PSQL_FOOTER.fullmatch(line.strip()))
             signs.mysql_footer |= bool(MYSQL_FOOTER.fullmatch(line.strip()))
     return signs
 
 
+def _values(line: str, header: Header) -> Iterable[str]:
+    """Those in the columns that are read, if it is plain which they are. A free text can hold any of the signs."""
+    cells = line.split(header.source)
+    return header.used(cells).values() if len(cells) == len(header.cells) else ()
+
+
 def _is_quoted(cell: str) -> bool:
     return len(cell) > 1 and cell[0] == cell[-1] == '"'
 
 
-def choose(header: Header, signs: Signs, records: Callable[[Escaping], Iterator[Record]]) -> Escaping:
-    """Of the ways to read the file, the one that gives whole rows. If several do, they must agree."""
-    options = _conceivable(header, signs)
-    if len(options) > 1:
-        faults = {option: _faults(records(option), header) for option in options}
-        options = [option for option in options if faults[option] == min(faults.values())]
-        if faults[options[0]] == inf:
-            return options[0]
-        options = _likely(options, header, signs)
-    for other in options[1:]:
-        _refuse_if_different(header, {option: records(option) for option in (options[0], other)})
-    return options[0]
+def choose(
+    header: Header, signs: Signs, records: Callable[[Escaping], Iterator[Record]]
+) -> tuple[Escaping, dict[Escaping, str]]:
+    """The reading to take, and the others that the file allows, each with its name."""
+
+    def in_effect(option: Escaping) -> Escaping:
+        return Escaping(option.quotes and signs.quote, option.backslashes and signs.backslash)
+
+    if _is_our_export(header, signs):
+        return ESCAPINGS["quotes"], {}
+    options = {name: option for name, option in ESCAPINGS.items() if _is_conceivable(option, header, signs)}
+    if len(readings := set(map(in_effect, options.values()))) == 1:
+        return readings.pop(), {}
+    faults = {reading: _faults(records(reading), header) for reading in readings}
+    fewest = min(faults.values())
+    options = {name: option for name, option in options.items() if faults[in_effect(option)] == fewest}
+
+    quotes = _quotes_are_likely(header, signs)
+    likely = [option for option in options.values() if option.quotes == quotes] or list(options.values())
+    backslashes = _backslashes_are_likely(header, signs, likely[0].quotes)
+    taken = in_effect(next((option for option in likely if option.backslashes == backslashes), likely[0]))
+    others: dict[Escaping, str] = {}
+    for name, option in options.items():
+        if in_effect(option) != taken and fewest < inf:
+            others.setdefault(in_effect(option), name)  # of two names for one reading, the first is the more common
+    return taken, others
 
 
-def _conceivable(header: Header, signs: Signs) -> list[Escaping]:
-    is_csv = header.source in ",;"
-    has_our_header = header.line and not (header.layout.legacy or signs.quoted_header)
-    if has_our_header and header.source == "," and signs.line_end == "\r\n":
-        return [ESCAPINGS["quotes"]]  # our own export, whose free texts can hold any of the signs
-    quotes = [True, False] if signs.quote else [False]
-    if signs.quote and (signs.quoted_header or (is_csv and not (signs.psql_footer or signs.null_escape))):
-        quotes = [True]
-    # Where a comma separates, only psql's \copy writes \t or \n, and a path like C:\temp is far more common.
-    has_paths = is_csv and signs.control_escape and not signs.null_escape
-    backslashes = [False, True] if signs.backslash and not (signs.psql_footer or has_paths) else [False]
-    return [Escaping(quote, backslash) for quote in quotes for backslash in backslashes]
+def _is_our_export(header: Header, signs: Signs) -> bool:
+    has_our_header = bool(header.line) and not (header.layout.legacy or signs.quoted_header)
+    return has_our_header and header.source == "," and signs.line_end == "\r\n"
+
+
+def _is_conceivable(option: Escaping, header: Header, signs: Signs) -> bool:
+    if option.backslashes and signs.psql_footer:
+        return False
+    is_csv = header.source in ",;" and not (signs.psql_footer or signs.null_escape)
+    return option.quotes or not (signs.quoted_header or (is_csv and signs.quote))
 
 
 def _faults(records: Iterator[Record], header: Header) -> float:
@@ -109,48 +127,15 @@ def _faults(records: Iterator[Record], header: Header) -> float:
     return faults
 
 
-def _likely(options: list[Escaping], header: Header, signs: Signs) -> list[Escaping]:
-    """Those that the known writers would have produced."""
-
-    def prefer(**wanted: bool) -> None:
-        options[:] = [option for option in options if option._replace(**wanted) == option] or options
-
-    has_tabs, is_unix = header.source == "\t", signs.line_end == "\n"
-    if signs.doubled_quote or signs.quoted_first_row:
-        prefer(quotes=True)
-    elif signs.psql_footer or signs.mysql_footer:
-        prefer(quotes=False)
-    elif not is_unix or header.source in ",;":
-        prefer(quotes=True)
-    has_quoted_cells = all(option.quotes for option in options)
-    has_stray_quotes = signs.quote and not any(option.quotes for option in options)
-
-    if signs.mysql_footer or (signs.null_escape and not (has_tabs and has_quoted_cells and not signs.quoted_header)):
-        prefer(backslashes=True)
-    elif not header.layout.legacy:
-        # Our exports write backslashes as they are, and so do the spreadsheets that they pass through.
-        if not has_tabs or has_quoted_cells or not is_unix:
-            prefer(backslashes=False)
-    elif has_tabs:
-        # The output of mysql -B keeps its doubled backslashes when it passes through a spreadsheet.
-        if not signs.lone_backslash or has_stray_quotes or (is_unix and not has_quoted_cells):
-            prefer(backslashes=True)
-        elif has_quoted_cells and not signs.quoted_header:
-            prefer(backslashes=False)
-    elif not is_unix and not signs.quoted_header:
-        prefer(backslashes=False)
-    return options
+def _quotes_are_likely(header: Header, signs: Signs) -> bool:
+    if signs.psql_footer or signs.mysql_footer:
+        return False
+    return signs.quoted_values or header.source in ",;" or signs.line_end != "\n"
 
 
-def _refuse_if_different(header: Header, readings: dict[Escaping, Iterator[Record]]) -> None:
-    for records in zip_longest(*readings.values(), fillvalue=(0, list[str](), "")):
-        first, second = (header.used(cells) for _, cells, _ in records)
-        if first == second:
-            continue
-        name = next(name for name in header.positions if first.get(name) != second.get(name))
-        line = min(line for line, _, _ in records if line)
-        choices = ", or ".join(
-            f"{quoted(values.get(name, ''))} if {WRITERS[_NAMES[option]]} wrote it (--escaping {_NAMES[option]})"
-            for option, values in zip(readings, (first, second), strict=True)
-        )
-        raise Refused(f"line {line}, column {header.cells[header.positions[name]].strip()} is {choices}: say which")
+def _backslashes_are_likely(header: Header, signs: Signs, has_quotes: bool) -> bool:
+    may_be_mysql = header.source == "\t" and header.layout.legacy
+    if signs.mysql_footer or (may_be_mysql and not has_quotes):
+        return True
+    # A database's NULL and doubled backslashes also survive a spreadsheet or a Windows shell.
+    return (signs.null_escape_as_value or (may_be_mysql and signs.null_word)) and not signs.path

@@ -45,6 +45,8 @@ class Sorter:
             elif not self.text:
                 yield line, cells + [""] * (header.needed - len(cells))
             elif len(cells) == width or self._fits(line, cells):
+                if self.text.may_be_drawn_by_psql:
+                    self._note_spaces(line, cells)
                 yield line, cells
             else:
                 last = None
@@ -81,6 +83,13 @@ class Sorter:
         self.report.skip(line, reason)
         return True
 
+    def _note_spaces(self, line: int, cells: list[str]) -> None:
+        for name, cell in self.header.used(cells).items():
+            if "  " in cell:
+                column = self.header.cells[self.header.positions[name]].strip()
+                doubt = "holds a run of spaces, which psql also makes of a tab: psql --csv keeps them apart"
+                self.report.note(line, f"{column} {doubt}")
+
     def _check_footer(self, line: int, count: int) -> None:
         since_footer = self._rows - self._rows_at_footer
         if count not in (since_footer, self._rows - self._rows_at_header):
@@ -104,7 +113,7 @@ class Sorter:
         elif is_exact:
             self.report.problem(line, "", f"{sizes}: if a value holds '|', export the table with psql --csv")
         elif not is_blank(cells[len(names) :]):
-            self.report.problem(line, "", f"{sizes}: quote values that hold {self._delimiter!r}")
+            self.report.problem(line, "", f"{sizes}: quote values that hold {quoted(self._delimiter)}")
         else:
             self.report.note(line, "A row has more cells than the header, and the further ones are empty")
             return True

@@ -10,14 +10,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from locations.errors import Refused
 from locations.models.fields import zone_named
 from locations.transfer.amounts import Amounts
-from locations.transfer.cells import NULLS, readable
+from locations.transfer.cells import NULLS, PADDING, readable
 from locations.transfer.moments import Moments
 from locations.transfer.report import Report
 from locations.transfer.tables import Layout, Table
 from locations.zones import zone_name
 
 _Value = TypeVar("_Value")
-_PADDING = " \t\r\n\0\xa0\u200b\u3000\ufeff"
 
 
 def zone_or_refusal(name: str) -> ZoneInfo:
@@ -58,7 +57,7 @@ class Reader:
         if name not in self._positions:
             return ""
         raw = self._cells[self._positions[name]]
-        cell = raw.strip(_PADDING)
+        cell = raw.strip(PADDING)
         if cell in NULLS:
             return ""
         return raw if len(cell) == len(raw) else cell  # `raw` may be a NumberCell
@@ -82,6 +81,8 @@ class Reader:
 
     def problem(self, name: str, cause: str) -> None:
         self.is_bad = True
+        if advice := self.table.other_readings.get((self.line, name)):
+            cause += f". Or the file's escaping was guessed wrongly: {advice}"
         self.report.problem(self.line, self.table.column(name), cause)
 
     def note(self, name: str, text: str) -> None:

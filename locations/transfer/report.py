@@ -14,6 +14,7 @@ MAX_PROBLEMS_KEPT = 200
 MAX_PREVIEW_ROWS = 50
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 
+_INVISIBLE = {"\t": "TAB", "\n": "LF", "\r": "CR", "\0": "NUL"}
 _Item = TypeVar("_Item")
 
 
@@ -166,4 +167,9 @@ def counted(count: int, noun: str) -> str:
 
 
 def quoted(text: str) -> str:
-    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+    """As it is, so that a backslash is never in doubt. Only what cannot be seen is spelt out."""
+    shown = "".join(
+        mark if mark.isprintable() else f"<{_INVISIBLE.get(mark) or f'U+{ord(mark):04X}'}>"
+        for mark in (text if len(text) <= 60 else f"{text[:57]}...")
+    )
+    return f'"{shown}"' if "'" in shown and '"' not in shown else f"'{shown}'"

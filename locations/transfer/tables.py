@@ -57,6 +57,8 @@ class Table:
         self._header = header
         self.layout, self.header, self.positions = header.layout, header.cells, header.positions
         self._check_header()
+        # By line and field, where the escaping is a guess.
+        self.other_readings = self._text.note_guesses(report) if self._text else {}
 
     def _check_header(self) -> None:
         names, place = self._header.names, f"line {self._header.line}" if self._header.line else "--columns"

@@ -6,12 +6,12 @@ from dataclasses import replace
 from itertools import islice
 
 from locations.errors import Refused
-from locations.transfer import escaping
+from locations.transfer import escaping, guesses
 from locations.transfer.aligned import BARS, Drawing, is_rule
 from locations.transfer.client_output import QUERY
 from locations.transfer.delimited import ESCAPINGS, Escaping, Lines, Record, Splitter, with_carriage_returns
 from locations.transfer.headers import Header, Layout, candidates
-from locations.transfer.report import quoted
+from locations.transfer.report import Report, quoted
 from locations.transfer.text_files import DELIMITERS, TextFile
 
 _FURTHER_HOURS = re.compile(r"\s*+(?=.*-)[0-9][-0-9,:]*\s*")
@@ -46,10 +46,16 @@ class TextTable:
         self.is_boxed = self.is_drawn and Drawing(self.delimiter, self._rule).is_boxed
         if self.is_boxed and header.line:
             self.header = replace(header, cells=header.cells[1:-1])
+        self.may_be_drawn_by_psql = self.is_drawn and (self.signs.psql_footer or not self.is_boxed)
+        self._other_readings: dict[Escaping, str] = {}
         if self.is_drawn or escaping_name:
             self.escaping = ESCAPINGS[escaping_name or "none"]
         else:
-            self.escaping = escaping.choose(header, self.signs, self._rows_on_trial)
+            self.escaping, self._other_readings = escaping.choose(header, self.signs, self._rows_on_trial)
+
+    def note_guesses(self, report: Report) -> dict[tuple[int, str], str]:
+        others = {name: self._rows_on_trial(reading) for reading, name in self._other_readings.items()}
+        return guesses.note_guesses(self.header, self._rows_on_trial(self.escaping), others, report) if others else {}
 
     def records(self) -> Iterator[Record]:
         """Every line but the header's."""
@@ -87,7 +93,7 @@ class TextTable:
         drawing = Drawing(self.delimiter, self._rule)
         lines: Lines = enumerate(self.text.lines(), 1)
         yield from (drawing.alone(*line) for line in self._above_header(lines))
-        may_spell_controls = self.signs.backslash and (self.signs.psql_footer or not self.is_boxed)
+        may_spell_controls = self.signs.backslash and self.may_be_drawn_by_psql
         for line, cells, flaw in drawing.records(lines):
             if may_spell_controls and (
                 cell := next(filter(_SPELT_CONTROL.search, self.header.used(cells).values()), "")

@@ -124,6 +124,23 @@ def test_psql_unaligned(load, postgres, separator):
     assert_stored(PLAIN)
 
 
+def test_the_documented_routes_keep_a_key_that_could_be_read_in_two_ways(load, mariadb, postgres):
+    select = "SELECT {} AS RemoteId, {} AS LocId, 'P' AS PkgId, 3600 AS TimeQuota, 104857600 AS VolumeQuota"
+    select += """, 86400 AS RstInterval, '"a""b"' AS Note"""
+    for code, key in enumerate(('"Blue"', r"a\\b", r"eth\0", r"CORP\north"), 300):
+        from_mysql = mariadb.client(select.format(f"_utf8mb4 X'{key.encode().hex()}'", code), "-B")
+        for content in (from_mysql, postgres("psql", "--csv", "-c", select.format(f"$${key}$$", code))):
+            load("locations", content)
+            assert Location.objects.get(code=code).keys == [key]
+
+
+def test_spaces_that_psql_may_have_made_of_a_tab_are_noted(load, postgres):
+    assert "tab" not in load("locations", postgres("psql", "-c", SIMPLE))
+    select = SIMPLE.replace("*", "RemoteId || chr(9) || chr(9) || 'b' AS RemoteId, " + ", ".join(COLUMNS[1:]))
+    report = load("locations", postgres("psql", "-c", select))
+    assert "remoteid holds a run of spaces, which psql also makes of a tab" in report
+
+
 def test_psql_output_that_hides_a_value_is_refused(refusal, postgres):
     assert "export the table with psql --csv" in refusal("locations", postgres("psql", "-A", "-c", ALL))
     with_return = ALL.replace("*", "RemoteId || chr(13) AS RemoteId, " + ", ".join(COLUMNS[1:]))

@@ -138,24 +138,6 @@ def test_a_files_signs_tell_its_quotes_and_escapes(load, content, key):
     assert Location.objects.get().keys == [key]
 
 
-@pytest.mark.parametrize(
-    ("content", "keys"),
-    [
-        (raw('"Blue"'), {"quotes": "Blue", "none": '"Blue"'}),
-        (raw("a\\\\b", ","), {"none": "a\\\\b", "backslashes": "a\\b"}),
-        (raw("VLAN\\t", line_end="\r\n"), {"none": "VLAN\\t", "backslashes": "VLAN"}),
-    ],
-    ids=["quotes", "commas", "Windows"],
-)
-def test_two_readings_are_left_to_the_user(load, refusal, content, keys):
-    message = refusal("locations", content)
-    assert "line 2, column RemoteId is " in message
-    for escaping, key in keys.items():
-        assert f"(--escaping {escaping})" in message
-        load("locations", content, f"--escaping={escaping}")
-        assert key in Location.objects.get().keys
-
-
 def test_a_text_in_our_own_export_is_no_sign_of_another_writer(places, load):
     reason = "a,\\N,b\\\\c\n(3 rows)\n4 rows in set\nend"
     load("subscribers", USERS)
