@@ -33,6 +33,11 @@ class BadRows(Refused):
         super().__init__(f"it has {counted(count, 'problem')}")
 
 
+class PreviewOutdated(Refused):
+    def __init__(self) -> None:
+        super().__init__("it would now make other changes than its preview showed")
+
+
 class Unfinished(Exception):
     """An import was cut short after the point of no return. The message says how it gets finished."""
 
@@ -62,6 +67,7 @@ class Job:
     patience: float | None = None
     escaping: str = ""  # one of `delimited.ESCAPINGS`, where a text file can be read in two ways
     columns: str = ""  # of a text file with no header, with commas between them
+    previewed: str = ""  # a dry run's `Report.fingerprint`; if the changes are others by now, nothing is stored
 
 
 class Report:
@@ -74,6 +80,7 @@ class Report:
         self.blocked = 0
         self.audit: AuditRecord | None = None
         self.rows_left = 0  # for the sweep to apply
+        self.fingerprint = ""  # of all that a dry run would change, where traffic does not alter that
         self._remarks: list[str] = []
         self._notes: dict[str, list[int]] = {}
         self._skipped: dict[str, list[int]] = {}
