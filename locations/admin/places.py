@@ -21,10 +21,11 @@ from locations.admin.place_actions import LocationActions
 from locations.admin.questions import Question
 from locations.admin.transfer import LocationTransfer
 from locations.admin.widgets import KeysField, ResetField
-from locations.models import CapUsage, DecisionLog, Gateway, Location, LocationUsage, Package, Session, Subscriber
-from locations.models.fields import total, zone_named
+from locations.models import DecisionLog, Gateway, Location, LocationUsage, Package, Session, Subscriber
+from locations.models.fields import zone_named
 from locations.policy.hours import parse_hours, seconds_until_closing, standard_hours, stored_hours
 from locations.policy.rules import fold
+from locations.services.cap_use import current_use
 from locations.services.finding import tidy
 from locations.services.overview import current_figures
 
@@ -158,8 +159,8 @@ def cap_bar(used: float, cap: int) -> str:
 
 
 def _with_figures(locations: list[Any]) -> list[Any]:
-    periods = CapUsage.objects.filter(location__in=locations, period_end__gt=timezone.now()).values_list("location")
-    used, online = dict(periods.annotate(used=total("volume"))), current_figures().online
+    used = {use.location_id: use.used for use in current_use(timezone.now(), Q(location__in=locations))}
+    online = current_figures().online
     for location in locations:
         location.cap_used, location.visits = used.get(location.pk, 0), online.get(location.pk, 0)
     return locations

@@ -2,14 +2,16 @@
 
 from collections import Counter, defaultdict
 from datetime import UTC, datetime, timedelta
+from heapq import nlargest
 
 import msgspec
-from django.db.models import Count, F, Min, Q, Sum
+from django.db.models import Count, Q, Sum
 from django.utils import timezone
 
-from locations.models import CapUsage, LocationUsage, Overview, Session, Tally
+from locations.models import LocationUsage, Overview, Session, Tally
 from locations.models.fields import total
 from locations.policy.vocabulary import ACCEPTS, REJECTS, Outcome
+from locations.services.cap_use import current_use
 
 EVERY = 20  # seconds
 HOURS_KEPT = 7 * 24
@@ -55,17 +57,14 @@ def _renew(earlier: Figures | None) -> Figures:
     visits = Session.objects.filter(closed_at=None, parent=None, stale_at__gt=now).values_list("location")
     online = list(visits.annotate(everyone=Count("*"), slowed=Count("pk", filter=Q(throttled=True))))
     today = LocationUsage.objects.filter(hour__gte=whole_hour(now) - 23 * _HOUR).values_list("location")
-    periods = CapUsage.objects.filter(period_end__gt=now, location__volume_cap__isnull=False)
-    caps = periods.values("location", "period_end").annotate(used=total("volume"), least=Min("volume"))
-    # A period that an edit has cancelled adds up to nothing.
-    fullest = caps.exclude(used__lte=0, least__lt=0).order_by((F("used") / F("location__volume_cap")).desc())
+    fullest = nlargest(_TOP, current_use(now), key=lambda use: use.used / use.cap)
     figures = Figures(
         at=now,
         online={location: everyone for location, everyone, _ in online},
         throttled=sum(slowed for _, _, slowed in online),
         hours=_hours(earlier, now),
         busiest=list(today.annotate(used=total("volume") + total("fair_use_volume")).order_by("-used")[:_TOP]),
-        caps=list(fullest.values_list("location", "used", "period_end")[:_TOP]),
+        caps=[(use.location_id, use.used, use.period_end) for use in fullest],
     )
     row = Overview(pk=1, figures=msgspec.json.encode(figures).decode())
     Overview.objects.bulk_create([row], update_conflicts=True, update_fields=["figures"], unique_fields=["id"])

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from locations.models import CapUsage, Gateway, GatewayStatus, Location, Package, SiteVersion
 from locations.models.fields import total
+from locations.policy import cycles
 from locations.policy.site import Client, Place, Site
 
 logger = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ def current_site() -> Site:
     version, loaded = (SiteVersion.current(), GatewayStatus.objects.exclude(signed_since=None).count()), _loaded
     if loaded is None or loaded[0] != version:
         _loaded = loaded = version, _load()
-    return replace(loaded[1], capped_until=_capped_until())
+    return replace(loaded[1], capped_until=_capped_until(loaded[1]))
 
 
 def _load() -> Site:
@@ -57,7 +58,15 @@ def _clients() -> dict[int, Client]:
     return clients
 
 
-def _capped_until() -> dict[int, datetime]:
-    periods = CapUsage.objects.filter(period_end__gt=timezone.now()).values("location", "period_end")
+def _capped_until(site: Site) -> dict[int, datetime]:
+    now = timezone.now()
+    periods = CapUsage.objects.filter(period_end__gt=now).values("location", "period_end")
     reached = periods.annotate(used=total("volume")).filter(used__gte=F("location__volume_cap"))
-    return dict(reached.values_list("location", "period_end"))
+    return {
+        location_id: end
+        for location_id, end in reached.values_list("location", "period_end")
+        # A period that an edit has replaced also ends in the future.
+        if (place := site.places.get(location_id))
+        and place.cap
+        and end == cycles.cap_period(place.cap.reset, place.zone, place.cap.anchor, now)[1]
+    }

@@ -1,5 +1,6 @@
 """The dashboard's figures and warnings."""
 
+import re
 from datetime import timedelta
 
 import pytest
@@ -8,6 +9,7 @@ from django.utils import timezone
 
 from locations.admin.alerts import reports_no_volume
 from locations.models import (
+    CapUsage,
     GatewayStatus,
     Location,
     LocationUsage,
@@ -15,7 +17,9 @@ from locations.models import (
 )
 from locations.policy.units import MAX_COUNTER
 from locations.services.overview import current_figures, whole_hour
+from locations.services.snapshot import current_site
 from locations.services.sweeps import run_sweep
+from tests.console.editor import change_url
 from tests.console.pages import text, throttled_phone
 from tests.support import wire as w
 from tests.support.phone import Phone
@@ -114,3 +118,29 @@ def test_shards_are_added_up_and_cannot_overflow(noc, site):
         LocationUsage.objects.create(location=Location.objects.get(), hour=hour, shard=shard, volume=MAX_COUNTER)
     assert text(noc.get("/admin/locations/locationusage/")).count("18446744.1 TB") == 1
     assert "18446744.1 TB" in text(noc.get("/admin/"))
+
+
+def moved_and_moved_back():
+    """Returns a capped location, and the end of the period that it had in between."""
+    location, ends = Location.objects.get(), []
+    location.volume_cap = 10**9
+    for zone in ("UTC", "America/Lima", "UTC"):
+        location.time_zone = zone
+        location.save()
+        ends.append(location.cap_period()[1])
+    return location, ends[1]
+
+
+def test_a_location_is_near_its_cap_once_after_its_zone_went_there_and_back(site):
+    location, _ = moved_and_moved_back()
+    assert current_figures().caps == [(location.pk, 0, location.cap_period()[1])]
+
+
+def test_use_in_a_period_that_an_edit_replaced_counts_nowhere(noc, site):
+    location, replaced = moved_and_moved_back()
+    # From a worker that had not yet heard of the last edit.
+    CapUsage.objects.create(location=location, period_end=replaced, shard=1, volume=2 * 10**9)
+    CapUsage.objects.create(location=location, period_end=location.cap_period()[1], shard=1, volume=5 * 10**8)
+    for address in ("/admin/", "/admin/locations/location/", change_url(location)):
+        assert re.findall(r"[\d.]+ \w+ of 1 GB", text(noc.get(address))) == ["500 MB of 1 GB"]
+    assert current_site().capped_until == {}
