@@ -24,7 +24,7 @@ from locations.admin.import_progress import progress_url
 from locations.errors import Refused
 from locations.policy.units import format_size
 from locations.transfer.escaping import WRITERS
-from locations.transfer.report import DAY_FIRST, MONTH_FIRST, BadRows, Job, Report, Unfinished
+from locations.transfer.report import DAY_FIRST, MONTH_FIRST, BadRows, Job, PreviewOutdated, Report, Unfinished
 from locations.transfer.tables import Layout
 
 MAX_UPLOAD = 10 * 10**6
@@ -102,13 +102,18 @@ class ImportPages:
         path = _put_aside(fields["file"])
         options = {name: fields[name] for name in ("date_order", "time_zone", "encoding", "escaping", "columns")}
         options["file_name"] = fields["file"].name
+        return self._preview_page(request, path, options)
+
+    def _preview_page(
+        self, request: HttpRequest, path: Path, options: dict[str, Any], *, is_again: bool = False
+    ) -> HttpResponse:
         try:
             report = self.run(path, _job(request, options, dry_run=True))
         except BaseException:
             path.unlink()
             raise
-        previewed = signing.dumps([path.name, options], salt=_salt(request))
-        return self._page(request, "preview", report=report, previewed=previewed)
+        previewed = signing.dumps([path.name, options | {"previewed": report.fingerprint}], salt=_salt(request))
+        return self._page(request, "preview", report=report, previewed=previewed, is_again=is_again)
 
     def _confirm(self, request: HttpRequest) -> HttpResponse:
         try:
@@ -124,6 +129,9 @@ class ImportPages:
                 if report.rows_left and report.audit:
                     return redirect(progress_url(report.audit))
                 messages.success(request, f"Imported {options['file_name']}. {' '.join(report.summary)}")
+        except PreviewOutdated:
+            path.touch()  # the new preview lasts as long as any
+            return self._preview_page(request, path.rename(_folder() / name), options, is_again=True)
         except Unfinished as error:
             messages.warning(request, str(error))
         finally:

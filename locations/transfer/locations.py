@@ -1,5 +1,6 @@
 """Importing locations and their packages, over what is stored."""
 
+import hashlib
 import json
 from collections import Counter
 from functools import partial
@@ -16,7 +17,7 @@ from locations.transfer.caps import carry_caps_over
 from locations.transfer.cells import UNLIMITED, looks_like_a_date
 from locations.transfer.location_rows import LocationRow, LocationRows
 from locations.transfer.reader import Reader
-from locations.transfer.report import Job, Report, quoted
+from locations.transfer.report import Job, PreviewOutdated, Report, quoted
 
 _PREVIEW = ("Line", "Change", "What", "Details")
 _TERMS = FIELDS["package"][1:]
@@ -78,12 +79,24 @@ class _Plan:
         self.report.refuse_if_bad()
 
     def preview(self) -> None:
+        self.report.fingerprint = self._fingerprint()
         self._describe(unstored=self._site)
 
     def store(self) -> None:
+        # Here the site is locked, and this plan is known to be of what is stored.
+        if self.report.job.previewed and self.report.job.previewed != self._fingerprint():
+            raise PreviewOutdated
         self._site.store()
         self._describe()
         self.report.record("locations")
+
+    def _fingerprint(self) -> str:
+        changes = self._site.changes
+        # The old server's cap use replaces an earlier import's. Our own only raises a total, and depends on traffic.
+        if self.reader.legacy:
+            changes = changes + carry_caps_over(self._file_rows, changes, legacy=True, unstored=self._site)
+        spelt = json.dumps([vars(change) for change in changes], sort_keys=True, default=str)
+        return hashlib.sha256(spelt.encode()).hexdigest()
 
     def _add(self, row: LocationRow) -> None:
         stored = self.stored.get(fold(row.values["code"]))

@@ -7,8 +7,9 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from playwright.sync_api import expect
 
 from locations.admin import transfer_pages
-from locations.models import AuditRecord, Location, Subscriber
+from locations.models import AuditRecord, CapUsage, Location, Subscriber
 from locations.services import actions
+from locations.transfer import locations
 from tests.console.test_browser import console  # noqa: F401
 from tests.support.phone import Phone
 from tests.transfer.files import FORMS, PLACES, USERS, rows_of, user
@@ -136,3 +137,77 @@ def test_moving_in_with_a_browser(console, saved):  # noqa: F811
     with page.expect_download() as download:
         page.get_by_role("link", name="Export").click()
     assert "Musée Süd" in Path(download.value.path()).read_text("utf-8")
+
+
+LOCATIONS = "/admin/locations/location/import/"
+ONE_CAP = "code,package,hours,volume_cap,cap_used\n410000001,Town_8M,,50 GB,1 GB\n"
+OUTDATED = "changed after the preview"
+
+
+def preview_locations(client, content=ONE_CAP):
+    return client.post(LOCATIONS, {"file": SimpleUploadedFile("places.csv", content.encode())})
+
+
+def edit_town(**values):
+    location = Location.objects.get(code="410000001")
+    vars(location).update(values)
+    location.save()
+
+
+def town():
+    return Location.objects.values_list("hours", "volume_cap").get(code="410000001")
+
+
+def test_an_import_that_would_do_more_than_its_preview_is_previewed_again(noc, uploads):
+    preview = preview_locations(noc)
+    edit_town(hours="09:00-20:00")
+    for _ in range(2):  # a double click
+        again = noc.post(LOCATIONS, confirmation(preview))
+        assert town() == ("09:00-20:00", 100 * 2**30)
+        assert OUTDATED in again.text
+        assert "hours: 09:00-20:00 -&gt; (default)" in again.text
+    assert not AuditRecord.objects.filter(actor="noc").exists()
+    assert "Imported places.csv" in noc.post(LOCATIONS, confirmation(again), follow=True).text
+    assert (town(), uploads()) == (("", 50 * 10**9), [])
+
+
+def test_an_edit_between_the_plan_and_the_store_stops_the_import(noc, monkeypatch):
+    preview, plan = preview_locations(noc), locations._Plan
+
+    def overtaken(*args):
+        made = plan(*args)
+        monkeypatch.setattr(locations, "_Plan", plan)
+        if not town()[0]:
+            edit_town(hours="09:00-20:00")
+        return made
+
+    monkeypatch.setattr(locations, "_Plan", overtaken)
+    assert OUTDATED in noc.post(LOCATIONS, confirmation(preview)).text
+    assert town() == ("09:00-20:00", 100 * 2**30)
+
+
+def test_a_difference_past_the_rows_that_are_shown_counts(noc):
+    header, row = ONE_CAP.splitlines(keepends=True)
+    preview = preview_locations(noc, header + "".join(f"1{n},Town_8M,,,\n" for n in range(60)) + row)
+    edit_town(hours="09:00-20:00")
+    assert OUTDATED in noc.post(LOCATIONS, confirmation(preview)).text
+    assert Location.objects.count() == 3
+
+
+def test_cap_use_that_another_import_brought_is_not_replaced_unseen(noc, load):
+    preview = preview_locations(noc, PLACES)
+    load("locations", PLACES.replace(",5242880", ",9000000"))
+    assert OUTDATED in noc.post(LOCATIONS, confirmation(preview)).text
+
+
+@pytest.mark.parametrize("content", [ONE_CAP, PLACES.replace(",5242880", ",9000000")], ids=["ours", "legacy"])
+def test_traffic_and_edits_that_the_file_leaves_alone_do_not_stop_it(server, noc, content):
+    preview = preview_locations(noc, content)
+    edit_town(name="Town hall")
+    server.pump()
+    phone = Phone(server, "VLAN_11")
+    phone.connect()
+    phone.quota(5, 5_000_000)
+    assert CapUsage.objects.filter(shard__gte=0, volume__gt=0).exists()
+    assert "Imported places.csv" in noc.post(LOCATIONS, confirmation(preview), follow=True).text
+    assert Location.objects.get(code="410000001").name == "Town hall"
