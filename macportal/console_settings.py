@@ -13,7 +13,7 @@ UNFOLD = {
     "SITE_SYMBOL": "wifi",
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": lambda request: _static("icon.svg")}],
     "STYLES": [lambda request: _static("console.css"), lambda request: _static("charts.css")],
-    "SCRIPTS": [lambda request: _static("console.js")],
+    "SCRIPTS": [lambda request: _static("console.js"), lambda request: _static("drafts.js")],
     "COLORS": {"primary": {str(shade): f"#{rgb}" for shade, rgb in zip(_SHADES, _TEAL.split(), strict=True)}},
     "ENVIRONMENT": "macportal.demo.label",
     "DASHBOARD_CALLBACK": "locations.admin.dashboard.context",

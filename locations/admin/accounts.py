@@ -63,7 +63,7 @@ class PasswordForm(CheckedForm, AdminPasswordChangeForm):  # type: ignore[misc]
     secrets = {"password": Secret("Password", ("password1",))}
 
     def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
-        super().__init__(user, *args, **kwargs)  # type: ignore[arg-type]
+        super().__init__(user, *args, **kwargs)
         self.instance = user
 
 

@@ -12,6 +12,7 @@ from django.shortcuts import redirect
 
 from locations.admin.lists import ListAdmin
 from locations.admin.meanwhile import changes_meanwhile, who_deleted
+from locations.admin.saves import last_save_by
 from locations.admin.stale_forms import CheckedForm
 from locations.admin.words import admin_url
 from locations.models import SiteVersion
@@ -30,7 +31,7 @@ class GuardedEditing(ListAdmin):
         """Run a view that reads, checks and saves an entry, with no other edit in between."""
         may_save = self.has_change_permission(request) if object_id else self.has_add_permission(request)
         if request.method != "POST" or not may_save:
-            return _with_changes(view())
+            return _with_changes(request, view())
         with transaction.atomic():
             # A new entry waits too, so that two names which differ only in case cannot both pass.
             SiteVersion.hold()
@@ -40,16 +41,18 @@ class GuardedEditing(ListAdmin):
                 messages.error(request, f"{gone} Deleted by: {who}." if who else gone)
                 return redirect(admin_url(self.model))
             response = view()
-        return _with_changes(response)
+        return _with_changes(request, response)
 
     def hold_entry(self, request: HttpRequest, object_id: str) -> bool:
         """Keep out those who change the entry without the site's lock. Return whether it still exists."""
         return self.get_object(request, object_id) is not None
 
 
-def _with_changes(response: Any) -> Any:
+def _with_changes(request: HttpRequest, response: Any) -> Any:
     context = getattr(response, "context_data", None) or {}
     form = context["adminform"].form if "adminform" in context else context.get("form")
     if isinstance(form, CheckedForm):
         context |= {"opened_with": form.opened_with(), "meanwhile": changes_meanwhile(form)}
+        if form.instance.pk is not None:
+            context["last_save"] = str(last_save_by(request.user.pk, form.instance))
     return response

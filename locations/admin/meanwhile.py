@@ -3,11 +3,11 @@
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from django.contrib.admin.models import CHANGE, DELETION, LogEntry
-from django.contrib.contenttypes.models import ContentType
-from django.db.models import Model, QuerySet
+from django.contrib.admin.models import DELETION
+from django.db.models import Model
 
 from locations.admin.history import Describer, author_of
+from locations.admin.saves import changed_field, logged, saves_since
 from locations.admin.stale_forms import CheckedForm, Overtaken
 from locations.admin.words import NOTHING, moment
 
@@ -39,6 +39,8 @@ def _values(model: type[Model], change: Overtaken) -> tuple[str, str]:
         return "(hidden)", "(changed)"
     describer = Describer(model)
     before, after = (describer.in_words(change.name, value).split("\n") for value in (change.before, change.after))
+    if change.before == change.after:
+        before = ["(changed, and changed back)"]
     # Among hundreds of keys or permissions, the one that differs would not be found.
     if len(same := {*before} & {*after}) > _LINES_SHOWN:
         rest = f"({len(same):,} unchanged)"
@@ -64,19 +66,13 @@ def _authors_in_history(form: CheckedForm) -> dict[str, str]:
     return authors
 
 
-def _logged(model: type[Model], pk: object, action: int) -> QuerySet[LogEntry]:
-    entries = LogEntry.objects.filter(content_type=ContentType.objects.get_for_model(model), object_id=str(pk))
-    return entries.filter(action_flag=action).select_related("user").order_by("pk")
-
-
 def _authors_in_log(form: CheckedForm) -> dict[str, str]:
-    """Users and groups have only Django's log, which names the changed fields by their labels."""
-    entries = _logged(type(form.instance), form.instance.pk, CHANGE).filter(action_time__gte=form.opened_at)
+    """Users and groups have only Django's log."""
     return {
         change.name: f"{entry.user}, {moment(entry.action_time, seconds=True)}"
-        for entry in entries
+        for entry in saves_since(form.instance, form.opened_at)
         for change in form.overtaken
-        if f'"{change.label.lower()}"' in entry.change_message.lower()
+        if changed_field(entry, change.label)
     }
 
 
@@ -87,5 +83,5 @@ def who_deleted(model: Any, pk: str) -> str:
     if hasattr(model, "history"):
         record = model.history.filter(id=pk, history_type="-").first()
         return by_whom(record) if record else ""
-    entry = _logged(model, pk, DELETION).last()
+    entry = logged(model, pk, DELETION).last()
     return f"{entry.user}, {moment(entry.action_time, seconds=True)}" if entry else ""

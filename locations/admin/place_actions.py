@@ -14,6 +14,7 @@ from locations.admin.history import Describer
 from locations.admin.meanwhile import by_whom
 from locations.admin.pages import may
 from locations.admin.questions import Question, ask_before_action
+from locations.admin.stale_forms import NeverRefilled
 from locations.models import Location, Package, Subscriber
 from locations.services.retiring import set_locations_enabled
 from locations.services.site_saving import assign_package, last_location_edit, repackaged_since
@@ -33,6 +34,7 @@ class AssignForm(ReasonForm):
         required=False, min_value=0, max_value=2**62, widget=forms.HiddenInput, initial=last_location_edit
     )
     field_order = ("package", "reason", "apply_now")
+    bound_field_class = NeverRefilled
 
     def refuse_if_overtaken(self, locations: Sequence[Location]) -> None:
         """Name the locations that got another package while the page was open. Sent again, the form is valid."""

@@ -16,6 +16,7 @@ from django.utils import timezone
 from django.utils.crypto import salted_hmac
 from django.views.decorators.debug import sensitive_variables
 
+from locations.admin.saves import changed_field, saves_since
 from locations.admin.widgets import RowsField
 
 OPENED_WITH = "opened_with"
@@ -41,6 +42,16 @@ class Overtaken:
     is_conflict: bool  # this form changes it too, to something else
 
 
+class NeverRefilled(forms.BoundField):
+    """After Back or a reload, a browser would put old typing beside the new page's hidden fields."""
+
+    def build_widget_attrs(self, attrs: Any, widget: Any = None) -> Any:
+        widget = widget or self.field.widget
+        attrs = super().build_widget_attrs(attrs, widget)
+        is_exempt = widget.is_hidden or isinstance(widget, forms.PasswordInput)
+        return attrs if is_exempt else {**attrs, "autocomplete": "off"}
+
+
 class CheckedForm(forms.BaseForm):
     """Comes before the form's own class. The values travel in the page, so a change from anywhere is noticed."""
 
@@ -49,6 +60,12 @@ class CheckedForm(forms.BaseForm):
     secrets: ClassVar[Mapping[str, Secret]] = {}
     overtaken: tuple[Overtaken, ...] = ()
     opened_at: datetime | None = None
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        # drafts.js brings the typing back, together with `opened_with`. A new entry has nothing to undo.
+        if not hasattr(self, "instance") or self.instance.pk is not None:
+            self.bound_field_class = NeverRefilled
 
     @cached_property
     def _stored(self) -> dict[str, Any]:
@@ -112,16 +129,20 @@ class CheckedForm(forms.BaseForm):
         data, changes = QueryDict(mutable=True), []
         data.update(self.data)
         columns = {column.name for column in self.instance._meta.get_fields()}
+        saves = saves_since(self.instance, self.opened_at).exclude(action_time=self.opened_at)
         for name, stored in self._stored.items():
-            before = opened.get(name, stored)
+            before, label = opened.get(name, stored), str(self[name].label)
             # A form that is sent twice finds its own values stored, and undoes nothing.
-            if before == stored or not self._differs(name, stored):
+            if not self._differs(name, stored):
+                continue
+            # The same value may be an edit too: this page was saved before, and someone has taken that back.
+            if before == stored and not (name in columns and any(changed_field(save, label) for save in saves)):
                 continue
             is_typed = self._differs(name, before)
             if not is_typed:
                 _enter(data, name, self.fields[name], stored)
             if name in columns:
-                changes.append(Overtaken(name, str(self[name].label), before, stored, False, is_typed))
+                changes.append(Overtaken(name, label, before, stored, False, is_typed))
         self.data = data
         return changes
 

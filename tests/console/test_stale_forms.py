@@ -372,3 +372,30 @@ def test_of_two_saves_at_the_same_moment_one_is_stale(transactional_db, staff, m
     assert STALE in text(late.page)
     assert late.save()
     assert model.objects.filter(**edits[0], **edits[1]).exists()
+
+
+def test_a_page_that_is_sent_again_does_not_redo_what_was_taken_back(boss):
+    user = User.objects.create_user("night", is_active=False)
+    first = Editor(boss, user)
+    kept_by_the_browser = first.page
+    assert first.save(is_active="on")
+    assert Editor(boss, user).save(is_active=None)
+    first.page = kept_by_the_browser
+    assert not first.save(is_active="on", first_name="Nora")
+    assert "Active You changed it too (changed, and changed back)" in text(first.page)
+    assert not User.objects.get(pk=user.pk).is_active
+    assert first.save()
+    assert User.objects.values_list("first_name", "is_active").get(pk=user.pk) == ("Nora", True)
+
+
+def test_no_browser_may_refill_a_field_beside_a_fresh_hidden_one(boss, place):
+    Gateway.objects.update(location_rules=[{"attribute": "NAS-Port-Id", "pattern": "(a)"}])
+    user = User.objects.get()
+    things = (place, place.package, Gateway.objects.get(), user, Group.objects.first())
+    pages = [boss.get(change_url(thing)) for thing in things]
+    pages.append(boss.post("/admin/locations/location/", {"action": "assign_package", "_selected_action": place.pk}))
+    for page in pages:
+        [form] = [part for part in page.text.split("<form") if re.search('name="(opened_with|last_edit)"', part)]
+        controls = re.findall(r"<(?:input|select|textarea)\b[^>]*\sname=[^>]*>", form.partition("</form>")[0])
+        assert len(controls) > 3
+        assert [tag for tag in controls if not re.search('type="hidden"|autocomplete="(off|new-password)"', tag)] == []
