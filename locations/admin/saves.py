@@ -13,7 +13,7 @@ def logged(model: type[Model], pk: object, action: int) -> QuerySet[LogEntry]:
 
 
 def saves_since(thing: Model, moment: datetime | None) -> QuerySet[LogEntry]:
-    return logged(type(thing), thing.pk, CHANGE).filter(action_time__gte=moment)
+    return logged(type(thing), thing.pk, CHANGE).filter(action_time__gt=moment)
 
 
 def last_save_by(user_id: int | None, thing: Model) -> int:

@@ -129,7 +129,7 @@ class CheckedForm(forms.BaseForm):
         data, changes = QueryDict(mutable=True), []
         data.update(self.data)
         columns = {column.name for column in self.instance._meta.get_fields()}
-        saves = saves_since(self.instance, self.opened_at).exclude(action_time=self.opened_at)
+        saves = saves_since(self.instance, self.opened_at)
         for name, stored in self._stored.items():
             before, label = opened.get(name, stored), str(self[name].label)
             # A form that is sent twice finds its own values stored, and undoes nothing.
