@@ -63,7 +63,8 @@ def rows(subscribers: int, locations: int) -> list[tuple[str, int, dict[str, str
             "count": str(decisions // (168 * GATEWAYS)),
         }),
         ("capusage", locations // 10, {
-            "location_id": "1 + 10 * n", "period_end": "now() + interval '9d'", "shard": "0", "volume": "n * 1e9",
+            "location_id": "1 + 10 * n", "shard": "0", "volume": "n * 1e9",
+            "period_end": "date_trunc('month', now(), 'UTC') + interval '1 month'",
         }),
         ("disconnect", max(subscribers // 10, 60), {
             "session_id": "1 + n", "gateway_id": gateway, "mac": owner["mac"], "cause": "'emptied'", "attempts": "1",

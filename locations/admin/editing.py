@@ -26,6 +26,7 @@ from locations.models import Location
 from locations.models.fields import AmountFormField, check_plain_text
 from locations.models.keeping import why_kept
 from locations.services.resets import reset_locations
+from locations.services.site_doubts import doubts_about
 
 MAX_WHY = 100  # the length of the history's column
 
@@ -109,6 +110,10 @@ class SiteAdmin(GuardedEditing, GuardedDeletion):
     def save_model(self, request: HttpRequest, obj: Any, form: SiteForm, change: bool) -> None:
         obj._change_reason = form.cleaned_data["why"]
         super().save_model(request, obj, form, change)
+        # Amounts have their unit by now, and the form has asked about keys.
+        texts = {name: text for name in form.changed_data if isinstance(text := form.cleaned_data.get(name), str)}
+        for name, doubt in doubts_about(texts):
+            messages.warning(request, f"{form[name].label}: {doubt}.")
 
     def history_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
         thing = viewable(self, request, object_id)

@@ -211,3 +211,11 @@ def test_an_import_remarks_on_likely_slips(tmp_path):
     report = run("import_locations", path)
     remarks = ("time 90 has no unit", "volume 5000 has no unit", "cap_reset 1m is read as minutes", "2 h behind UTC")
     assert [remark for remark in remarks if remark not in report] == []
+
+
+def test_a_form_saves_a_likely_slip_with_a_warning(noc):
+    add_location(noc, cap_reset="1m", time_zone="Etc/GMT-2", volume_cap="500 kB")
+    page = text(noc.get("/admin/locations/location/"))
+    assert "Cap reset: 1m is read as minutes" in page
+    assert "Time zone: Etc/GMT-2 is 2 h ahead of UTC" in page
+    assert "no unit" not in page
