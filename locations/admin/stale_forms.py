@@ -61,8 +61,8 @@ class CheckedForm(forms.BaseForm):
     overtaken: tuple[Overtaken, ...] = ()
     opened_at: datetime | None = None
 
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
         # drafts.js brings the typing back, together with `opened_with`. A new entry has nothing to undo.
         if not hasattr(self, "instance") or self.instance.pk is not None:
             self.bound_field_class = NeverRefilled
