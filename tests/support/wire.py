@@ -111,6 +111,10 @@ class Reply:
         return f"<Reply {self.code} {[pair for pair in self.pairs if pair[0] != SIGNATURE]}>"
 
 
+# The authenticator and secret of each request that got no answer in time.
+_GIVEN_UP = []
+
+
 class Server:
     """Where a worker listens. `pump`, if given, makes an in-process worker take what was sent."""
 
@@ -127,10 +131,13 @@ class Server:
                 self.pump()
             link.settimeout(0.02 if self.pump else wait)
             try:
-                reply = Reply(link.recv(4096))
+                while not (reply := Reply(link.recv(4096))).is_authentic(data[4:20], secret):
+                    # A late answer reaches whichever socket has got its port since.
+                    is_late = any(reply.is_authentic(*earlier) for earlier in list(_GIVEN_UP))
+                    assert is_late, "the reply is not signed right"
             except TimeoutError:
+                _GIVEN_UP.append((data[4:20], secret))
                 return None
-        assert reply.is_authentic(data[4:20], secret), "the reply is not signed right"
         return reply
 
     def is_up(self):
