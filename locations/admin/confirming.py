@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from django import forms
-from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.http import HttpRequest, HttpResponse
 
 from locations.admin import once
@@ -27,6 +26,11 @@ class ReasonForm(forms.Form):
         """Bound only to the confirmation, and not to the list's POST that leads to it."""
         options["initial"] = {once.KEY_FIELD: once.key_of(request) or once.new_key(), **options.get("initial", {})}
         return cls(request.POST if "confirmed" in request.POST else None, **options)
+
+
+def selection_in(request: HttpRequest) -> list[tuple[str, str]]:
+    """A list's action and chosen rows, as hidden fields that send them again."""
+    return [(name, value) for name in once.SELECTION for value in request.POST.getlist(name)]
 
 
 def ask(
@@ -52,7 +56,6 @@ def ask(
         answers = request.POST.copy()
         answers["seen"] = str(earlier[-1].pk)
         form.data = answers
-    selection = ("action", "select_across", ACTION_CHECKBOX_NAME)
     return show(
         request,
         "confirm",
@@ -67,5 +70,5 @@ def ask(
         more=max(len(names) - _NAMES_SHOWN, 0),
         back=back or request.get_full_path(),
         is_dangerous=is_dangerous,
-        hidden=[(name, value) for name in selection for value in request.POST.getlist(name)],
+        hidden=selection_in(request),
     )

@@ -17,8 +17,9 @@ from locations.policy.units import format_duration, format_size
 
 KEY_FIELD = "request_key"
 KEY_SHAPE = re.compile(r"\A[\w-]{1,64}\Z", re.ASCII)
+SELECTION = ("action", "select_across", ACTION_CHECKBOX_NAME)
 # What tells one reset of locations from another. Other fields, such as the reason, may differ after Back.
-_DECISIVE = ("action", "select_across", ACTION_CHECKBOX_NAME, "package")
+_DECISIVE = (*SELECTION, "package")
 _RECORDS_SHOWN = 5
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from django import forms
-from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 
+from locations.admin.confirming import selection_in
 from locations.admin.history import Describer
 from locations.admin.once import KEY_FIELD, new_key
 from locations.admin.pages import show
@@ -50,8 +50,7 @@ def ask_before_action(
     request: HttpRequest, question: Question, form: forms.Form, title: str, rows: QuerySet[Any]
 ) -> HttpResponse:
     """For the rows chosen in a list, which are sent again with the answer."""
-    selection = ("action", "select_across", ACTION_CHECKBOX_NAME)
-    hidden = [(name, value) for name in selection for value in request.POST.getlist(name)]
+    hidden = selection_in(request)
     names = [str(row) for row in rows[:_NAMES_SHOWN]]
     more = rows.count() - len(names)
     return show(request, "edit_question", title, question=question, form=form, hidden=hidden, names=names, more=more)

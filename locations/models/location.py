@@ -1,6 +1,5 @@
 from collections.abc import Callable
 from datetime import datetime
-from functools import lru_cache
 from typing import Any
 
 from django.core.validators import MinValueValidator
@@ -20,10 +19,6 @@ from locations.zones import zone_name
 
 MAX_KEY = 253
 MAX_KEYS = 5000
-
-# Thousands of locations share a few spellings.
-_hours = lru_cache(maxsize=1024)(stored_hours)
-_standard_hours = lru_cache(maxsize=1024)(standard_hours)
 
 
 def _key_list(keys: object) -> list[str]:
@@ -97,7 +92,7 @@ class Location(SiteModel):
 
     def _checked_hours(self, text: str) -> str:
         try:
-            return _standard_hours(text)
+            return standard_hours(text)
         except ValueError:
             # Hours with two readings that are stored already keep theirs, and do not stand in the way of other edits.
             if self.pk and text.isprintable() and Location.objects.filter(pk=self.pk, hours=text).exists():
@@ -165,7 +160,7 @@ class Location(SiteModel):
             name=str(self),
             terms=terms or self.package.terms(),
             zone=zone_named(self.time_zone),
-            hours=_hours(self.hours),
+            hours=stored_hours(self.hours),
             enabled=self.enabled,
             cap=cap,
             expired_through=self.expired_through,

@@ -27,12 +27,16 @@ MAX_HOURS_TEXT = 1000
 Hours: TypeAlias = tuple[tuple[int, int], ...]
 ALWAYS: Hours = ((0, WEEK),)
 
+# Thousands of locations share a few spellings.
+_remembered = lru_cache(maxsize=1024)
+
 
 def parse_hours(text: str) -> Hours:
     """The hours that somebody typed. A text with two readings is refused."""
     return _week(text, typed_ranges)
 
 
+@_remembered
 def stored_hours(text: str) -> Hours:
     """Like `parse_hours`, but a stored text with two readings keeps the literal one, as nobody is there to ask."""
     try:
@@ -41,6 +45,7 @@ def stored_hours(text: str) -> Hours:
         return _week(text, literal_ranges)
 
 
+@_remembered
 def standard_hours(text: str) -> str:
     """The spelling to store for what somebody typed."""
     parse_hours(text)
@@ -56,7 +61,7 @@ def literal_hours(text: str) -> str:
     return write_ranges(literal_ranges(text))
 
 
-@lru_cache(maxsize=1024)
+@_remembered
 def doubt_about_hours(text: str) -> str:
     """A remark on hours that are valid but hardly meant, or else nothing."""
     with suppress(ValueError):
