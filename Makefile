@@ -1,4 +1,5 @@
 PYTHON ?= python3
+JOBS ?= auto
 BIN := .venv/bin
 
 .PHONY: install run test lint bench lock
@@ -14,7 +15,7 @@ run: install
 	@exec $(BIN)/python manage.py serve --demo
 
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=$(JOBS) --maxprocesses=8 --dist=worksteal $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
