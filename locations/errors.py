@@ -17,6 +17,10 @@ class AlreadyDone(Refused):
     """All of it was done, or is being done, under the same request key."""
 
 
+class NothingHeld(Refused):
+    """No stored record names the device."""
+
+
 def describe_database_error(error: Exception) -> str:
     """One line: drivers add the statement, which may be long and hold gateways' text."""
     line = str(error).strip().partition("\n")[0] or type(error).__name__

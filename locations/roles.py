@@ -15,12 +15,14 @@ _RECORDS = (
 _VIEW = {f"view_{model}" for model in (*_SITE, *_RECORDS)}
 _HELP_DEVICES = {f"{verb}_subscriber" for verb in ("reset", "topup", "block", "disconnect")}
 _EDIT_SITE = {f"{verb}_{model}" for verb in ("add", "change", "delete") for model in _SITE}
+_PERSONAL_DATA = {"erase_subscriber", "download_subscriber"}
+_RUN_SITE = {"reset_location", "import_subscriber", "delete_unknownkey"}
 
 # No role manages users or groups, so none can give itself more.
 ROLES = {
     VIEWER: _VIEW,
     SUPPORT: _VIEW | _HELP_DEVICES,
-    NOC: _VIEW | _HELP_DEVICES | _EDIT_SITE | {"reset_location", "import_subscriber", "delete_unknownkey"},
+    NOC: _VIEW | _HELP_DEVICES | _EDIT_SITE | _RUN_SITE | _PERSONAL_DATA,
 }
 
 

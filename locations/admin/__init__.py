@@ -6,6 +6,7 @@ from locations.admin import (  # noqa: F401
     gateways,
     logs,
     packages,
+    personal_data,
     places,
     sessions,
     subscribers,

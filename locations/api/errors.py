@@ -9,7 +9,7 @@ from django.http import HttpRequest, JsonResponse
 from ninja import NinjaAPI, Schema
 from ninja.errors import AuthenticationError, HttpError, ValidationError
 
-from locations.errors import Busy, Refused, describe_database_error
+from locations.errors import Busy, NothingHeld, Refused, describe_database_error
 from locations.services.site_entries import InvalidSite
 
 logger = logging.getLogger(__name__)
@@ -60,6 +60,8 @@ def _answer(request: HttpRequest, error: Any) -> JsonResponse:
             return failure(422, problems=[(problem.field, problem.cause) for problem in error.problems])
         case Busy():
             return failure(503, str(error))
+        case NothingHeld():
+            return failure(404, str(error))
         case Refused():
             return failure(422, str(error))
     logger.error("The API cannot use the database: %s", describe_database_error(error))

@@ -18,6 +18,8 @@ class AuditRecord(models.Model):
         DISCONNECT = "disconnect", "Disconnect"
         RESET_LOCATION = "reset_location", "Reset of a location"
         IMPORT = "import", "Import"
+        ERASE = "erase", "Erasure of a device"
+        DOWNLOAD = "download", "Download of a device's data"
 
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField("who", max_length=200)
@@ -33,6 +35,7 @@ class AuditRecord(models.Model):
 
     class Meta:
         verbose_name = "staff action"
+        indexes = [models.Index(name="erasure_by_time", fields=["at"], condition=models.Q(action="erase"))]
 
     def __str__(self) -> str:
         return f"{self.get_action_display()} by {self.actor}"

@@ -118,6 +118,12 @@ class PrunedSession(models.Model):
     pruned_at = models.DateTimeField(db_index=True)
     # Its last time counter, or `STOPPED_FOR_GOOD`. Null if a release that kept neither pruned it.
     last_time = models.BigIntegerField(null=True, blank=True)
+    # What had been metered of a session that was erased with its device. Null for one that retention pruned.
+    erased_time = models.BigIntegerField(null=True, blank=True)
+    erased_volume = models.BigIntegerField(null=True, blank=True)
+
+    class Meta:
+        indexes = [models.Index(name="pruned_erased", fields=["fingerprint"], condition=Q(erased_time__isnull=False))]
 
     def __str__(self) -> str:
         return str(self.fingerprint)

@@ -37,6 +37,8 @@ class Subscriber(models.Model):
             ("block_subscriber", "Can block and unblock a device"),
             ("disconnect_subscriber", "Can disconnect a device"),
             ("import_subscriber", "Can import subscribers"),
+            ("erase_subscriber", "Can erase all data of a device"),
+            ("download_subscriber", "Can download all data of a device"),
         ]
         # No index holds a column that an ordinary packet changes, so PostgreSQL updates the row in place.
         indexes = [models.Index(name="subscriber_by_cycle", fields=["location", "cycle_start"])]

@@ -4,13 +4,13 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from locations.policy import balances, clues, cycles, kicks, metering, per_grant, table
+from locations.policy import balances, clues, cycles, erased, kicks, metering, per_grant, table
 from locations.policy.hours import seconds_until_closing
 from locations.policy.locating import locate
 from locations.policy.messages import NO_USAGE, Decision, Grant, Kick, Request, Result, Usage
 from locations.policy.rules import Sighting
 from locations.policy.site import Place, Site
-from locations.policy.state import Balance, Device, History, SessionState
+from locations.policy.state import CATCHING_UP, Balance, Device, History, SessionState
 from locations.policy.visits import Visits
 from locations.policy.vocabulary import DisconnectCause, Kind, Outcome, Reason
 
@@ -65,7 +65,8 @@ class _Turn:
     def account(self, blocked: bool) -> Result:
         request = self.request
         if self.was_pruned and not self._has_outlived_pruning():
-            return Result(self._decision(Outcome.ACCOUNTED, Reason.PRUNED))
+            gone = Reason.ERASED if request.key in self.visits.history.erased else Reason.PRUNED
+            return Result(self._decision(Outcome.ACCOUNTED, gone))
         if self.is_new and request.kind is Kind.STOP and not request.has_usage:
             # A health probe, or the end of a refused login: neither should start a cycle.
             return Result(self._decision(Outcome.ACCOUNTED, Reason.NOT_METERED))
@@ -155,12 +156,15 @@ class _Turn:
 
     def _meter(self) -> SessionState:
         request, visits = self.request, self.visits
-        session, time, volume = metering.meter(visits, visits.enter(self.place.id, self.new_id))
+        session = visits.enter(self.place.id, self.new_id)
+        if visits.history.erased or session.marks & CATCHING_UP:
+            session = erased.mark(session, request, visits.history)
+        session, time, volume = metering.meter(visits, session)
         if visits.known is None and metering.runs_on_kept_fair_use(request, self.balance, self.now):
             session = replace(session, throttled=True)
         if not (time or volume or request.remainders):
             return session
-        if self.was_pruned:
+        if self.was_pruned or session.marks & CATCHING_UP:
             self.usage = Usage(reason=Reason.STARTING_POINT)  # the hourly usage has most of it already
             return session
         running = self.cycle_end is not None

@@ -117,6 +117,8 @@ class Site(Struct, frozen=True, kw_only=True):
     clients: Mapping[int, Client]
     # Locations that have reached their cap, and when it lifts.
     capped_until: Mapping[int, datetime] = {}
+    # The fingerprints of erased sessions. They are in memory so that a login need not look for them.
+    erased: frozenset[int] = frozenset()
 
     def is_capped(self, location_id: int, now: datetime) -> bool:
         until = self.capped_until.get(location_id)

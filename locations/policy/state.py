@@ -23,6 +23,7 @@ GIGAWORDS = 2  # it has sent some, so its octets do not wrap
 ASKED_AGAIN = 4  # an Access-Request with no usage came once it was under way, and no update since
 STOP_HEARD = 8
 MOVED, REOPENED, STARTED_AGAIN = 16, 32, 64
+CATCHING_UP = 1024  # it has the id of an erased session, and its meters have not reached those: see `erased`
 
 
 class Balance(Struct, frozen=True, gc=False):
@@ -148,3 +149,5 @@ class History(Struct, frozen=True):
     pruned_unstopped: Mapping[SessionKey, int] = {}
     # The Event-Timestamp of each of `restarts`.
     restart_stamps: Mapping[tuple[int, str], int] = {}
+    # The time and volume that had been metered of those of `pruned` that were erased.
+    erased: Mapping[SessionKey, tuple[int, int]] = {}

@@ -72,6 +72,7 @@ class Reason(Worded):
     EARLIER_CYCLE = "earlier_cycle", "Use from before a refill is recorded, not deducted"
     STARTING_POINT = "starting_point", "First counters are recorded as the starting point, not deducted"
     PRUNED = "pruned", "The session ended long ago and was pruned"
+    ERASED = "erased", "The session was erased with its device"
     RESTARTED = "restarted", "The gateway restarted, so its sessions were closed"
     NOT_METERED = "not_metered", "Nothing to meter"
 

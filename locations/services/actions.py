@@ -112,7 +112,7 @@ def block(*, mac: str, actor: str, reason: str = "", request_key: str = "") -> D
     """Reject the device everywhere, and drop its lines. It need not have been seen."""
 
     def change(ledger: Ledger, site: Site, mac: str) -> dict[str, int]:
-        BlockedMac.objects.get_or_create(mac=mac, defaults={"reason": _tidy(reason), "blocked_by": actor[:200]})
+        BlockedMac.objects.get_or_create(mac=mac, defaults={"reason": tidy_reason(reason), "blocked_by": actor[:200]})
         return _drop_lines(ledger, site, mac, None, DisconnectCause.BLOCKED) | {"blocked": True}
 
     return _audited(Action.BLOCK, change, mac, actor, reason, None, request_key)
@@ -171,14 +171,14 @@ def reset_location(*, location: Location, actor: str, reason: str = "", request_
 
 def record_location_reset(actor: str, reason: str, request_key: str, **facts: Any) -> Done:
     """Store its audit record, unless there is one with that key."""
-    facts |= {"action": Action.RESET_LOCATION, "actor": actor[:200], "reason": _tidy(reason)}
+    facts |= {"action": Action.RESET_LOCATION, "actor": actor[:200], "reason": tidy_reason(reason)}
     if not request_key:
         return Done(AuditRecord.objects.create(**facts))
     record, is_new = AuditRecord.objects.get_or_create(request_key=request_key, defaults=facts)
     return Done(record, repeated=not is_new)
 
 
-def _tidy(reason: str) -> str:
+def tidy_reason(reason: str) -> str:
     reason = printable(" ".join(reason.split()))
     if len(reason) > MAX_REASON:
         raise Refused(f"A reason has at most {MAX_REASON} characters.")
@@ -248,7 +248,7 @@ def _audited(
 ) -> Done:
     mac, site = device_mac(mac), current_site()
     asked = {"action": action, "mac": mac, "location": location, "arguments": arguments or {}}
-    reason = _tidy(reason)
+    reason = tidy_reason(reason)
     reused = KeyReused("This request key was already used for a different action.")
 
     def act(macs: list[str]) -> Done:

@@ -125,7 +125,7 @@ class _Batch:
             later |= dict.fromkeys(ledger.busy, Later.BUSY)
             if self._is_wary:
                 later |= dict.fromkeys(ledger.leave_out_held(macs), Later.BLOCKED)
-            history = ledger.load_history(request for request in requests if request.mac not in later)
+            history = ledger.load_history((one for one in requests if one.mac not in later), self._site.erased)
             return [later.get(request.mac) or self._decide(request, ledger, history) for request in requests]
 
     def _decide(self, request: Request, ledger: Ledger, history: History) -> Verdict:
@@ -193,6 +193,8 @@ def _apply(ledger: Ledger, request: Request, result: Result) -> None:
     detail = waived.words if waived in _WAIVERS and waived is not decision.reason else ""
     if decision.news:
         detail = ". ".join(filter(None, (*decision.news, detail)))
+    if decision.reason is Reason.ERASED:
+        request = replace(request, mac="", session_id="")  # or a late report would name the device again
     ledger.log.append(log_row(request, decision, ledger.now, detail))
 
 
@@ -230,6 +232,7 @@ def can_store(worker: str | None = None) -> bool:
 def preview(request: Request, at: datetime | None = None) -> Result:
     """What the worker would decide at that moment, from the stored state. Nothing is stored."""
     ledger = read_ledger([request.mac] if request.mac else [], _session_keys([request]))
-    history = ledger.load_history([request])
+    site = current_site()
+    history = ledger.load_history([request], site.erased)
     now = at.astimezone(UTC) if at else ledger.now
-    return decide(request, ledger.device(request.mac), history, current_site(), now, new_id=0)
+    return decide(request, ledger.device(request.mac), history, site, now, new_id=0)

@@ -14,20 +14,22 @@ from locations.models import Disconnect, Session
 from locations.policy import cycles
 from locations.policy.messages import Kick, Request, Usage
 from locations.policy.site import Place
-from locations.policy.state import Balance, Device, History, SessionKey, SessionState
+from locations.policy.state import CATCHING_UP, Balance, Device, History, SessionKey, SessionState
 from locations.policy.units import MAX_COUNTER
 from locations.policy.visits import close_restarted
 from locations.policy.visits.moving import has_moved
 from locations.policy.vocabulary import Kind
 from locations.services import sql
 from locations.services.history import fingerprint as fingerprint  # released under this name
-from locations.services.history import history_of
+from locations.services.history import fingerprint_of, history_of
 from locations.services.rows import CapRow, DisconnectRow, LogRow, RestartRow, UsageRow
 
 _NO_HISTORY = History()
 
 
-def _goes_on(sessions: Iterable[SessionState], request: Request, session_id: str, now: datetime) -> bool:
+def _goes_on(
+    sessions: Iterable[SessionState], request: Request, session_id: str, now: datetime, erased: Set[int]
+) -> bool:
     """Whether the newest session with the id is under way at the packet's NAS, as it nearly always is."""
     newest = None
     for s in sessions:
@@ -39,6 +41,13 @@ def _goes_on(sessions: Iterable[SessionState], request: Request, session_id: str
         and newest.nas == request.nas
         and newest.is_open(now)
         and (newest.has_usage or not newest.is_only_started)
+        and not newest.marks & CATCHING_UP
+        # A login may have opened it under an erased id. Its first report finds that out, and marks it.
+        and not (
+            erased
+            and not (newest.acct_volume or newest.quota_volume)
+            and fingerprint_of(session_id, request.mac) in erased
+        )
     )
 
 
@@ -76,10 +85,10 @@ class Ledger:
         self._changed_sessions = {key: s for key, s in self._changed_sessions.items() if s.mac not in held}
         return held
 
-    def load_history(self, requests: Iterable[Request]) -> History:
+    def load_history(self, requests: Iterable[Request], erased: Set[int] = frozenset()) -> History:
         """Fetch what packets for closed or unknown sessions need. Most batches have none, and pay nothing."""
         requests = list(requests)
-        macs = {request.mac for request in requests if request.mac and self._is_unusual(request)}
+        macs = {request.mac for request in requests if request.mac and self._is_unusual(request, erased)}
         # One such packet can make its device's later ones unusual too.
         unusual = [request for request in requests if request.mac in macs] if macs else []
         missing = {
@@ -99,12 +108,12 @@ class Ledger:
         nases |= {(session.gateway_id, session.nas) for mac in macs for session in self._sessions[mac].values()}
         return history_of(unusual, nases)
 
-    def _is_unusual(self, request: Request) -> bool:
+    def _is_unusual(self, request: Request, erased: Set[int]) -> bool:
         if request.asks_afresh and not request.access_id:
             return False
         sessions = self._sessions[request.mac].values()
-        return not _goes_on(sessions, request, request.session_id, self.now) or (
-            bool(request.access_id) and not _goes_on(sessions, request, request.access_id, self.now)
+        return not _goes_on(sessions, request, request.session_id, self.now, erased) or (
+            bool(request.access_id) and not _goes_on(sessions, request, request.access_id, self.now, erased)
         )
 
     def _add_sessions(self, query: QuerySet[Session]) -> None:

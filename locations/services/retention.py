@@ -8,9 +8,8 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from locations import models
-from locations.policy.state import MERGED
 from locations.services.chunks import CHUNK, change_under_locks, paced, rows_in_chunks, until_none_left
-from locations.services.history import remains_of
+from locations.services.history import keep_remains
 from locations.services.turns import on_free_devices
 
 KEEP_FINGERPRINTS = timedelta(days=365)
@@ -59,15 +58,7 @@ def _prune_sessions(before: datetime, now: datetime) -> int:
     old = models.Session.objects.filter(closed_at__lt=before, seen_at__lt=before).exclude(Exists(recent))
 
     def delete(doomed: QuerySet[models.Session], macs: list[str]) -> int:
-        sessions = [session.as_state() for session in doomed.order_by("generation", "opened_at")]
-        # The newest session with an id speaks for it.
-        remains = {row.pk: row for row in (remains_of(s, now) for s in sessions if s.close_cause != MERGED)}
-        models.PrunedSession.objects.bulk_create(
-            remains.values(),
-            update_conflicts=True,
-            update_fields=["opened_at", "pruned_at", "last_time"],
-            unique_fields=["fingerprint"],
-        )
+        keep_remains(doomed, now)
         return doomed.delete()[0]
 
     return change_under_locks(old, delete)

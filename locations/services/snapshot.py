@@ -12,6 +12,7 @@ from locations.models import CapUsage, Gateway, GatewayStatus, Location, Package
 from locations.models.fields import total
 from locations.policy import cycles
 from locations.policy.site import Client, Place, Site
+from locations.services.history import erased_fingerprints
 
 logger = logging.getLogger(__name__)
 _loaded: tuple[tuple[int, int], Site] | None = None
@@ -32,7 +33,7 @@ def _load() -> Site:
     # Locations first, so that every package they name is among those read next.
     locations = list(Location.objects.order_by())
     places, by_key = places_of(locations, {package.pk: package for package in Package.objects.all()})
-    return Site(places=places, by_key=by_key, clients=_clients())
+    return Site(places=places, by_key=by_key, clients=_clients(), erased=erased_fingerprints())
 
 
 def places_of(

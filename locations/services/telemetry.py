@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from locations.database.limits import is_lock_conflict, is_row_conflict
 from locations.errors import describe_database_error
-from locations.models import UnknownKey
+from locations.models import AuditRecord, DecisionLog, UnknownKey
 from locations.policy.messages import Clue, Decision, Request
 from locations.policy.rules import printable
 from locations.policy.site import Client
@@ -155,7 +155,9 @@ class Recorder:
         }
         causes = [] if _refusal(tables) is None else [_refusal({row: made}) for row, made in tables.items()]
         self._report(next(filter(None, causes), None))
+        log, unknown = self._log, list(self._unknown.values())
         self.take()
+        _take_back_if_erased(log, unknown)
 
     def _report(self, cause: str | None) -> None:
         if cause is None:
@@ -209,6 +211,20 @@ class Recorder:
             )
             for gateway in sorted(answered | self._heard)
         ]
+
+
+def _take_back_if_erased(log: Sequence[rows.LogRow], unknown: Sequence[rows.UnknownKeyRow]) -> None:
+    """Delete rows that were waiting here while a device was erased. Nothing says which device, so they all go.
+
+    This comes after storing them: an erasure that it does not see yet will see the rows.
+    """
+    logged, first_seen = [row.at for row in log], [row.first_seen_at for row in unknown]
+    if not (logged or first_seen):
+        return
+    erasures = AuditRecord.objects.filter(action=AuditRecord.Action.ERASE, at__gt=min(logged + first_seen))
+    if erased_at := erasures.order_by("at").values_list("at", flat=True).last():
+        DecisionLog.objects.filter(location=None, at__in=logged, at__lt=erased_at).delete()
+        UnknownKey.objects.filter(first_seen_at__in=first_seen, first_seen_at__lt=erased_at).delete()
 
 
 def _refusal(tables: Mapping[type[Struct], Callable[[], Sequence[Struct]]]) -> str | None:

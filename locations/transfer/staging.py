@@ -6,7 +6,7 @@ that they are applied a chunk at a time, by the import itself or, if that is gon
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import timedelta
 from itertools import islice, repeat
@@ -52,7 +52,7 @@ def stage(batches: Iterable[Devices], report: Report) -> PendingImport:
             _touch(pending, chunks)
             report.record("subscribers")
             pending.record = report.audit
-            pending.save()
+            pending.save(update_fields=["record", "rows"])  # an erasure may have counted some as applied
     except BaseException:
         with suppress(DatabaseError, InterfaceError):  # then the sweep does it
             _discard(pending.pk)
@@ -82,6 +82,28 @@ def _discard(number: int) -> None:
     with transaction.atomic():
         if found := unaccepted.select_for_update().first():
             found.delete()
+
+
+def staged_chunks() -> Iterator[tuple[ImportChunk, Devices]]:
+    """Every chunk that is waiting, with its rows."""
+    for number in list(ImportChunk.objects.order_by("pk").values_list("pk", flat=True)):
+        if chunk := ImportChunk.objects.filter(pk=number).first():
+            yield chunk, _decode(chunk.body)
+
+
+def rewrite_chunk(chunk: ImportChunk, change: Callable[[Devices], Devices]) -> None:
+    """Rows that the change takes out count as applied. An empty chunk stays, since `stage` counts them."""
+    with transaction.atomic():
+        pending = PendingImport.objects.select_for_update().filter(pk=chunk.pending_id).first()
+        stored = ImportChunk.objects.filter(pk=chunk.pk).first()
+        if pending is None or stored is None:
+            return
+        before = _decode(stored.body)
+        after = change(before)
+        stored.body = _encode(after)
+        stored.save(update_fields=["body"])
+        pending.rows_applied += _row_count(before) - _row_count(after)
+        pending.save(update_fields=["rows_applied"])
 
 
 def accepted_imports() -> list[PendingImport]:
@@ -175,7 +197,7 @@ def _apply_chunk(import_id: int, chunk_id: int, report: Report) -> int:
             devices = _decode(chunk.body)
             turn = on_free_devices(devices, lambda macs: _store({mac: devices[mac] for mac in macs}, site, report))
             left = {mac: devices[mac] for mac in turn.busy}
-            if applied := _row_count(devices) - _row_count(left):
+            if (applied := _row_count(devices) - _row_count(left)) or not devices:
                 chunk.body = _encode(left)
                 chunk.save(update_fields=["body"]) if left else chunk.delete()
                 _count(pending, applied, turn.results)

@@ -49,6 +49,8 @@ def every_action(spare):
     yield "Support", *chosen(Session, "block")
     yield "Support", *chosen(BlockedMac, "unblock")
     yield "Support", "/admin/locations/blockedmac/block/", CONFIRMED | {"mac": MAC}
+    yield "NOC", f"/admin/device/{MAC}/data/erase/", CONFIRMED
+    yield "NOC", f"/admin/device/{MAC}/data/download/", CONFIRMED
     for row, form in (
         (spare, PACKAGE | {"name": "New"}),
         (Location.objects.get(code="spare"), location_form(spare)),

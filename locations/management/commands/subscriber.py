@@ -6,6 +6,8 @@ from typing import Any
 from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
 from locations.models import BlockedMac, Location
+from locations.personal.download import as_file, download
+from locations.personal.erasing import BLOCK_GOES, erase
 from locations.policy.mac import likely_mac
 from locations.policy.units import (
     doubt_about_duration,
@@ -18,17 +20,20 @@ from locations.policy.units import (
 from locations.services import actions
 from locations.services.standing import Standing, standings
 
+_PERSONAL = ("erase", "download")
+
 
 class Command(ServiceCommand):
-    help = "Show a device or act on it, at every location that knows it unless one is named."
+    help = "Show a device or act on it, at every location that knows it unless one is named. "
+    help += f"erase removes all that names it. {BLOCK_GOES} download prints all that is held about it, as JSON."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("action", choices=["show", "reset", "topup", "block", "unblock", "disconnect"])
+        parser.add_argument("action", choices=["show", "reset", "topup", "block", "unblock", "disconnect", *_PERSONAL])
         parser.add_argument("mac", metavar="MAC", help="in any spelling")
         parser.add_argument("--location", metavar="CODE", help="only there; a block is always everywhere")
         parser.add_argument("--time", help="topup: like 30m")
         parser.add_argument("--volume", help="topup: like '50 MiB'")
-        parser.add_argument("--reason", default="", help="why, for the audit record")
+        parser.add_argument("--reason", default="", help="why, for the audit record; erase needs it")
         parser.add_argument("--json", action="store_true", help="print a list with an object for each location")
 
     def handle(self, action: str, mac: str, **options: Any) -> None:
@@ -37,6 +42,9 @@ class Command(ServiceCommand):
         location = None if options["location"] is None else actions.find_location(options["location"])
         if action != "topup" and (options["time"] or options["volume"]):
             raise Refused("--time and --volume go with topup only.")
+        if action in _PERSONAL:
+            self._personal_data(action, mac, options)
+            return
         if action != "show":
             done = _act(action, mac, location, options)
             for doubt in filter(None, (doubt_about_duration(options["time"]), doubt_about_size(options["volume"]))):
@@ -52,6 +60,18 @@ class Command(ServiceCommand):
             where = f"at location {location.code}" if location else "anywhere"
             blocked = " It is blocked." if BlockedMac.objects.filter(mac=mac).exists() else ""
             raise Refused(f"{mac} has not been seen {where}.{blocked}")
+
+    def _personal_data(self, action: str, mac: str, options: dict[str, Any]) -> None:
+        if options["location"] is not None:
+            raise Refused(f"{action} is always for every location, so leave out --location.")
+        asked = {"mac": mac, "actor": command_line_actor(), "reason": options["reason"]}
+        if action == "download":
+            self.stdout.write(as_file(download(**asked)))
+        elif options["json"]:
+            self.stdout.write(as_file(erase(**asked).as_json()))
+        else:
+            done = erase(**asked)
+            self.stdout.write("\n".join([done.summary, *done.warnings]))
 
     def _report(self, action: str, done: actions.Done) -> None:
         self.stdout.write(f"{done.record.get_action_display()} of {done.record.mac}: done.")
