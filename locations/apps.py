@@ -7,6 +7,7 @@ class LocationsConfig(AppConfig):
     verbose_name = "Wi-Fi"
 
     def ready(self) -> None:
+        from locations.reports.addresses import settling
         from locations.roles import create_roles
         from locations.services import overview, resets
         from locations.services.sweeps import SWEEPS, Sweep
@@ -16,3 +17,4 @@ class LocationsConfig(AppConfig):
         SWEEPS["overview"] = Sweep(overview.refresh, overview.EVERY)
         SWEEPS["location_resets"] = Sweep(resets.run_pending, 5)
         SWEEPS["imports"] = Sweep(finish_imports, 2)
+        SWEEPS["addresses"] = Sweep(settling.settle, settling.EVERY)

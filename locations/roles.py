@@ -15,7 +15,7 @@ _RECORDS = (
 _VIEW = {f"view_{model}" for model in (*_SITE, *_RECORDS)}
 _HELP_DEVICES = {f"{verb}_subscriber" for verb in ("reset", "topup", "block", "disconnect")}
 _EDIT_SITE = {f"{verb}_{model}" for verb in ("add", "change", "delete") for model in _SITE}
-_PERSONAL_DATA = {"erase_subscriber", "download_subscriber"}
+_PERSONAL_DATA = {"erase_subscriber", "download_subscriber", "look_up_address"}
 _RUN_SITE = {"reset_location", "import_subscriber", "delete_unknownkey"}
 
 # No role manages users or groups, so none can give itself more.

@@ -11,4 +11,5 @@ from locations.admin import (  # noqa: F401
     sessions,
     subscribers,
     unknown_keys,
+    whois,
 )

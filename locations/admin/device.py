@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from typing import Any
+from urllib.parse import urlencode
 
 from django.contrib import admin
 from django.contrib.admin.utils import label_for_field, lookup_field
 from django.db.models import Model, Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.urls import reverse
 from django.utils.text import capfirst
 
 from locations.admin import charts, once, story, words
 from locations.admin.pages import may, page, show
 from locations.models import AuditRecord, BlockedMac, DecisionLog, Disconnect, Session, Subscriber
 from locations.policy.mac import is_private
+from locations.reports.addresses.question import split_search
 from locations.services import finding
 from locations.services.standing import Standing, standings
 
@@ -111,6 +114,8 @@ def device(request: HttpRequest, mac: str) -> HttpResponse:
 @page("find/", "find", "view_subscriber")
 def find(request: HttpRequest) -> HttpResponse:
     text = request.GET.get("q", "").strip()
+    if question := split_search(text):
+        return redirect(f"{reverse('admin:whois')}?{urlencode(question)}")
     found = finding.find_macs(text)
     if len(found) == 1:
         return redirect(words.device_url(next(iter(found))))

@@ -1,7 +1,7 @@
 """The controls in a list's toolbar."""
 
 from collections.abc import Callable, Iterable, Mapping
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
 from django.contrib.admin import SimpleListFilter
@@ -21,7 +21,10 @@ def _control(
     condition: Callable[[str], Q],
     options: Callable[[], Iterable[tuple[str, str]]] = tuple,
     when_unset: str = "All",
+    followed_by: str = "",
 ) -> type[SimpleListFilter]:
+    """`followed_by` names another control, whose value comes after this one's and a space."""
+
     class Control(SimpleListFilter):
         parameter_name, title, input_type, unset_words = name, label, kind, when_unset
 
@@ -32,7 +35,10 @@ def _control(
             return list(options())
 
         def queryset(self, request: HttpRequest, rows: QuerySet[Any]) -> QuerySet[Any]:
-            if not (value := (self.value() or "").strip()):
+            value = (self.value() or "").strip()
+            if followed_by and (more := request.GET.get(followed_by, "").strip()):
+                value += f" {more}"
+            if not value:
                 return rows
             try:
                 return rows.filter(condition(value))
@@ -77,22 +83,38 @@ def by_related(field: str, model: type[Model]) -> type[SimpleListFilter]:
     )
 
 
-def _days_from(field: str, lookup: str, days: int) -> Callable[[str], Q]:
-    def condition(value: str) -> Q:
-        day = date.fromisoformat(value) + timedelta(days=days)
-        if not 1970 <= day.year < 9999:
-            raise ValueError(value)
-        return Q((f"{field}__{lookup}", datetime.combine(day, time(), timezone.get_current_timezone())))
+def _bound(value: str, is_end: bool) -> datetime:
+    """An end takes in the whole of its day, minute or second."""
+    day, _, clock = value.replace("T", " ").partition(" ")
+    moment = datetime.combine(
+        date.fromisoformat(day) if day else timezone.localdate(), time.fromisoformat(clock or "00:00")
+    )
+    if not 1970 <= moment.year < 9999:
+        raise ValueError(value)
+    # Where the clocks go back, a time comes twice, and the range takes in both.
+    zone, fold = moment.tzinfo or timezone.get_current_timezone(), int(is_end)
+    if is_end and not clock:
+        return (moment + timedelta(days=1)).replace(tzinfo=zone)
+    lasts = 0 if not is_end else 60 if len(clock) <= len("00:00") else 1
+    return moment.replace(tzinfo=zone, fold=fold).astimezone(UTC) + timedelta(seconds=lasts)
 
-    return condition
+
+def _bound_controls(name: str, condition: Callable[[datetime], Q], is_end: bool) -> list[type[SimpleListFilter]]:
+    clock = f"{name}_time"
+    return [
+        _control(name, name.title(), "date", lambda value: condition(_bound(value, is_end)), followed_by=clock),
+        _control(clock, f"{name.title()} time", "time", lambda _: Q()),
+    ]
+
+
+def by_times(since: Callable[[datetime], Q], before: Callable[[datetime], Q]) -> tuple[type[SimpleListFilter], ...]:
+    """From one day and time to another, both included, in the server's zone. A time with no day is today's."""
+    return *_bound_controls("from", since, is_end=False), *_bound_controls("to", before, is_end=True)
 
 
 def by_days(field: str) -> tuple[type[SimpleListFilter], ...]:
-    """From one day to another, both included, in the server's zone."""
-    return (
-        _control("from", "From", "date", _days_from(field, "gte", 0)),
-        _control("to", "To", "date", _days_from(field, "lt", 1)),
-    )
+    """The same for rows that have one moment."""
+    return by_times(lambda start: Q((f"{field}__gte", start)), lambda end: Q((f"{field}__lt", end)))
 
 
 BY_LOCATION = _control(

@@ -1,6 +1,7 @@
 """The decision log, Disconnects and staff actions."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 from django.contrib import admin
@@ -130,6 +131,11 @@ def _state_in_words(state: Mapping[str, Any]) -> str:
     return words.lines(lines) or words.NOTHING
 
 
+def _question_in_words(asked: Mapping[str, Any]) -> str:
+    port = f", port {asked['port']}," if "port" in asked else ""
+    return f"{asked['address']}{port} at {words.moment(datetime.fromisoformat(asked['at']), seconds=True)}"
+
+
 @admin.register(AuditRecord)
 class StaffActionAdmin(LogAdmin):
     list_display = ("when", "actor", "what", "device", "location", "why")
@@ -139,6 +145,8 @@ class StaffActionAdmin(LogAdmin):
 
     @admin.display(description="Action")
     def what(self, record: AuditRecord) -> str:
+        if record.action == AuditRecord.Action.WHOIS:
+            return words.with_note(record.get_action_display(), _question_in_words(record.arguments))
         added = words.amounts(record.arguments.get("time"), record.arguments.get("volume"))
         return words.with_note(record.get_action_display(), "" if added == words.NOTHING else f"+ {added}")
 

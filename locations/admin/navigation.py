@@ -20,6 +20,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     "Devices": [
         ("Subscribers", "smartphone", "locations.Subscriber"),
         ("Sessions", "wifi", "locations.Session"),
+        ("Who had an address?", "person_search", "admin:whois", "look_up_address"),
         ("Blocked MACs", "block", "locations.BlockedMac"),
     ],
     "Network": [

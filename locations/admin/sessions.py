@@ -16,7 +16,10 @@ from locations.dialects import abilities_of
 from locations.models import Gateway, Location, LocationUsage, Session
 from locations.models.fields import total, zone_named
 from locations.policy import state as marks
-from locations.services.finding import macs_ending, sessions_named, tidy
+from locations.policy.address_spans import Ending, Span
+from locations.reports.addresses.holders import visit_spans
+from locations.reports.addresses.whois import kind_in_words
+from locations.services.finding import going_on_since, macs_ending, sessions_named, tidy
 
 _NOT_OF_HOTSPOTS = ("Kind", "Part of the visit", "By its accounting", "By its quota requests", "By its services")
 
@@ -40,6 +43,18 @@ def course(session: Session) -> str:
     return capfirst("; ".join(text for mark, text in told if session.marks & mark))
 
 
+def _span_in_words(span: Span) -> str:
+    until = "now" if span.ending is Ending.OPEN else words.moment(span.end, seconds=True)
+    address = ", ".join(filter(None, (span.address.network, kind_in_words(span.address))))
+    return words.with_note(address, f"{words.moment(span.start, seconds=True)} to {until}")
+
+
+def _addresses(session: Session) -> dict[str, object]:
+    """Those of its visit, if there is more to say than one address."""
+    spans = [span for _, spans in visit_spans([session.pk]) for span in spans]
+    return {"All its addresses": words.lines(map(_span_in_words, spans))} if len(spans) > 1 else {}
+
+
 @admin.register(Session)
 class SessionAdmin(SessionExport, DevicePermissions, RecordAdmin):
     list_display = ("opened", "device", "where", "state", "used", "identity")
@@ -58,7 +73,7 @@ class SessionAdmin(SessionExport, DevicePermissions, RecordAdmin):
                 "visits": ("All visits, no services", Q(parent=None)),
             },
         ),
-        *filters.by_days("opened_at"),
+        *filters.by_times(going_on_since, lambda end: Q(opened_at__lt=end)),
     )
     actions = (bulk("disconnect"), bulk("block"))
     when_empty = "A session appears when a gateway's login is accepted. Closed ones stay as usage records."
@@ -113,6 +128,7 @@ class SessionAdmin(SessionExport, DevicePermissions, RecordAdmin):
         facts: dict[str, object] = {
             "Device": words.device_link(session.mac),
             "IP address": session.ip,
+            **_addresses(session),
             "Location": words.object_link(session.location),
             "Gateway": words.with_note(words.object_link(session.gateway), session.source),
             "NAS address" if session.marks & marks.NAMELESS else "NAS-Identifier": session.nas,

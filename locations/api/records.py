@@ -16,6 +16,7 @@ from locations.models import Gateway, LocationUsage, Session
 from locations.models.fields import total
 from locations.policy.units import MAX_COUNTER
 from locations.services.actions import device_mac
+from locations.services.finding import going_on_since
 
 router = Router(tags=["records"])
 _AMOUNTS = ("time", "volume", "fair_use_volume")
@@ -52,6 +53,8 @@ class SessionFilter(Paging):
     services: bool = Field(False, description="Also list the service sessions inside each visit.")
     closed_since: Moment | None = None
     closed_before: Moment | None = None
+    since: Moment | None = Field(None, description="Only those that had not ended by then.")
+    before: Moment | None = Field(None, description="Only those that had opened before then.")
 
 
 class Usage(Schema):
@@ -92,11 +95,14 @@ def list_sessions(request: HttpRequest, asked: Query[SessionFilter]) -> Any:
         closed_at__isnull=asked.open,
         closed_at__gte=asked.closed_since,
         closed_at__lt=asked.closed_before,
+        opened_at__lt=asked.before,
         parent__isnull=None if asked.services else True,
     )
     found = Session.objects.filter(**conditions).annotate(
         location_code=F("location__code"), gateway_name=F("gateway__name")
     )
+    if asked.since:
+        found = found.filter(going_on_since(asked.since))
     return page(request, asked, found, ("closed_at", "id") if asked.closed_since or asked.closed_before else ("-id",))
 
 

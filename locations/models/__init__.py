@@ -1,3 +1,4 @@
+from locations.models.address import ReportedAddress
 from locations.models.audit import AuditRecord
 from locations.models.console import Overview, PendingReset
 from locations.models.decision import DecisionLog, UnknownKey
@@ -37,6 +38,7 @@ __all__ = [
     "PendingImport",
     "PendingReset",
     "PrunedSession",
+    "ReportedAddress",
     "SecretUse",
     "Session",
     "SiteVersion",

@@ -20,6 +20,7 @@ class AuditRecord(models.Model):
         IMPORT = "import", "Import"
         ERASE = "erase", "Erasure of a device"
         DOWNLOAD = "download", "Download of a device's data"
+        WHOIS = "whois", "Address look-up"
 
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField("who", max_length=200)

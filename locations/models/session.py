@@ -76,6 +76,8 @@ class Session(models.Model):
     acct_input = models.BigIntegerField(null=True, blank=True)
     names = models.JSONField(null=True, blank=True)
     reports = models.JSONField(null=True, blank=True)
+    addresses = models.TextField(blank=True, db_default="")
+    reported_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
         indexes = [
@@ -87,7 +89,7 @@ class Session(models.Model):
             # Only open sessions have no cause. Saying it this way keeps the index out of the plans for one device.
             models.Index(name="session_by_nas", fields=["gateway", "nas", "opened_at"], condition=Q(close_cause="")),
             models.Index(name="session_closed", fields=["closed_at"], condition=Q(closed_at__isnull=False)),
-            models.Index(name="session_by_ip", fields=["ip"], condition=~Q(ip="")),
+            models.Index(name="session_by_ip", fields=["ip", "closed_at", "opened_at"], condition=~Q(ip="")),
             models.Index(
                 name="session_awaiting", fields=["mac", "access_id"], condition=Q(parent=None) & ~Q(access_id="")
             ),

@@ -17,9 +17,10 @@ class Own(NamedTuple):
     model: type[Model]
     # The values that make a row nameless, if it is to stay. Otherwise it is deleted.
     kept_as: Mapping[str, object] | None = None
+    mac: str = "mac"  # or the way to another table's
 
     def of(self, mac: str) -> QuerySet[Any]:
-        return self.model._default_manager.filter(mac=mac)
+        return self.model._default_manager.filter(Q((self.mac, mac)))
 
 
 class Mentions(NamedTuple):
@@ -36,6 +37,7 @@ OWN: dict[str, Own] = {
     "blocks": Own(models.BlockedMac),
     "subscribers": Own(models.Subscriber),
     "disconnects": Own(models.Disconnect),
+    "addresses": Own(models.ReportedAddress, mac="session__mac"),
     "sessions": Own(models.Session),
     "decisions": Own(models.DecisionLog),
     # What staff did stays on record. Their reason goes, since it may describe the visitor.

@@ -213,4 +213,4 @@ class _Turn:
         known = self.visits.known
         if known and known.quota_volume and (clue := clues.of_packet(self.request, known, self.place.terms, self.now)):
             decision = replace(decision, clue=clue)
-        return Result(decision, balance, tuple(self.visits.changed.values()), dropped)
+        return Result(decision, balance, tuple(self.visits.changed.values()), dropped, self.visits.address_reports)

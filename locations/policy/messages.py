@@ -7,6 +7,7 @@ from enum import Enum
 from msgspec import Struct
 
 from locations.policy.abilities import SERVICE_SESSIONS, SINGLE_SESSION, Abilities
+from locations.policy.addresses import AddressReport
 from locations.policy.rules import Sighting
 from locations.policy.site import Client, Place
 from locations.policy.state import Balance, SessionKey, SessionState
@@ -50,6 +51,7 @@ class Request(Struct, frozen=True, gc=False):
     abilities: Abilities = SERVICE_SESSIONS
     names: dict[str, str] | None = None  # see `SessionState.names`
     token: int = 0  # from a per-grant gateway: the same only for a retransmission of this very packet
+    addresses: str = ""  # the device's, but for the IPv4 one: see `addresses.write`
 
     @property
     def can(self) -> Abilities:
@@ -156,3 +158,4 @@ class Result(Struct, frozen=True, gc=False):
     balance: Balance | None = None
     sessions: tuple[SessionState, ...] = ()
     kicks: tuple[Kick, ...] = ()
+    address_reports: tuple[AddressReport, ...] = ()

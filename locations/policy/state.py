@@ -23,6 +23,7 @@ GIGAWORDS = 2  # it has sent some, so its octets do not wrap
 ASKED_AGAIN = 4  # an Access-Request with no usage came once it was under way, and no update since
 STOP_HEARD = 8
 MOVED, REOPENED, STARTED_AGAIN = 16, 32, 64
+ADDRESSES_REPORTED = 128  # each address that it has had is in an `AddressReport`
 CATCHING_UP = 1024  # it has the id of an erased session, and its meters have not reached those: see `erased`
 
 
@@ -92,6 +93,8 @@ class SessionState(Struct, frozen=True, gc=False):
     names: dict[str, str] | None = None
     # The last quota requests of a per-grant gateway, each as time, volume, `Request.token` and Unix time.
     reports: list[list[int]] | None = None
+    addresses: str = ""  # its visit's, but for the IPv4 one: see `addresses.write`
+    reported_at: datetime | None = None  # see `last_report`; None while that is `seen_at`
 
     def is_open(self, now: datetime) -> bool:
         # Staleness goes by the clock, so that no answer waits for the sweep to notice it.
@@ -105,6 +108,11 @@ class SessionState(Struct, frozen=True, gc=False):
     def since(self) -> datetime:
         """An Accounting-On or -Off of its NAS closes it only if it restarted at this moment or later."""
         return self.up_since or self.opened_at
+
+    @property
+    def last_report(self) -> datetime:
+        """The moment that its newest report spoke of. A delayed or repeated packet arrives later than that."""
+        return self.reported_at or self.seen_at
 
     @property
     def own_time(self) -> int:

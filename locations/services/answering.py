@@ -185,6 +185,7 @@ def _apply(ledger: Ledger, request: Request, result: Result) -> None:
     if result.balance is not None:
         ledger.put_balance(result.balance)
     ledger.put_sessions(result.sessions)
+    ledger.address_reports += result.address_reports
     if result.kicks:
         ledger.disconnect(result.kicks)
     if decision.usage.time or decision.usage.volume:

@@ -3,11 +3,13 @@
 import ipaddress
 import re
 from contextlib import suppress
+from datetime import datetime
 
 from django.db.models import CharField, Func, Q, QuerySet
 
-from locations.models import BlockedMac, DecisionLog, Location, Session, Subscriber
+from locations.models import BlockedMac, DecisionLog, Location, ReportedAddress, Session, Subscriber
 from locations.models.decision import PROBLEM_OUTCOMES
+from locations.policy.addresses import AddressKind, key_of
 from locations.policy.mac import likely_digits, likely_mac, parse_mac, without_label
 from locations.policy.rules import fold
 
@@ -39,9 +41,19 @@ def _address(text: str) -> str | None:
 
 
 def sessions_named(text: str) -> Q:
-    """The sessions with this id or IP address."""
-    address = _address(text)
-    return Q(session_id=text) | (Q(ip=address) & ~Q(ip="")) if address else Q(session_id=text)
+    """The sessions with this id or IP address, and the last few that have had the address beside or before theirs."""
+    if not (address := _address(text)):
+        return Q(session_id=text)
+    reported = ReportedAddress.objects.filter(key=key_of(address), kind__in=(AddressKind.IPV4, AddressKind.IPV6))
+    # The index has the visits in the order of their ends, but for those whose end is not noted yet.
+    latest = (reported.filter(visit_until=None), reported.exclude(visit_until=None).order_by("-visit_until"))
+    others = {pk for rows in latest for pk in rows.values_list("session", flat=True)[: 4 * MAX_FOUND]}
+    return Q(session_id=text) | (Q(ip=address) & ~Q(ip="")) | Q(pk__in=others)
+
+
+def going_on_since(start: datetime) -> Q:
+    """The sessions that had not ended by then. A silent one ends when it goes stale, even before the sweep says so."""
+    return Q(closed_at__gte=start) | Q(closed_at=None, stale_at__gte=start)
 
 
 def recent_problems() -> QuerySet[DecisionLog]:

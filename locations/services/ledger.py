@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from locations.models import Disconnect, Session
 from locations.policy import cycles
+from locations.policy.addresses import AddressReport
 from locations.policy.messages import Kick, Request, Usage
 from locations.policy.site import Place
 from locations.policy.state import CATCHING_UP, Balance, Device, History, SessionKey, SessionState
@@ -72,6 +73,7 @@ class Ledger:
         self._restarts: dict[tuple[int, str], RestartRow] = {}
         self._moved: set[int] = set()
         self.log: list[LogRow] = []
+        self.address_reports: list[AddressReport] = []
         ended = close_restarted(loaded.sessions, loaded.restarts) if loaded.restarts else []
         self.put_sessions(session for session in ended if session.mac not in self.busy)
         self.closed_by_restarts = len(self._changed_sessions)
@@ -170,6 +172,7 @@ class Ledger:
         return {
             Balance: list(self._changed_balances.values()),
             SessionState: list(self._changed_sessions.values()),
+            AddressReport: self.address_reports,
             # Sorted, so that two processes cannot deadlock.
             RestartRow: [self._restarts[nas] for nas in sorted(self._restarts)],
             DisconnectRow: list(self._disconnects.values()),

@@ -75,6 +75,7 @@ class _Replay:
         if result.balance:
             ledger.put_balance(result.balance)
         ledger.put_sessions(result.sessions)
+        ledger.address_reports += result.address_reports
         if new_id in device.sessions:
             ledger.store.use_session_id()
         if decision.place and (decision.usage.time or decision.usage.volume):

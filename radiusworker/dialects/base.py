@@ -18,7 +18,7 @@ from locations.policy.rules import DEFAULT_RULES, Rule, Sighting, sight
 from locations.policy.site import Client, Place, Terms
 from locations.policy.state import SessionState
 from locations.policy.vocabulary import Kind, Outcome, Reason
-from radiusworker import codec
+from radiusworker import codec, device_addresses
 from radiusworker.attributes import as_id, as_text, as_typed_text, encode, key_of, number_encoder, vendor_key
 from radiusworker.codec import Attributes, Drop, Packet
 from radiusworker.replies import encode_lines
@@ -35,7 +35,7 @@ _GIGA_IN, _GIGA_OUT = key_of("Acct-Input-Gigawords"), key_of("Acct-Output-Gigawo
 _NAS_IPV4, _NAS_IPV6, _EAP = key_of("NAS-IP-Address"), key_of("NAS-IPv6-Address"), key_of("EAP-Message")
 _DELAY, _STAMP = key_of("Acct-Delay-Time"), key_of("Event-Timestamp")
 _NAMES = (_USER_NAME, _CALLING, _NAS, _NAS_IPV4, _NAS_IPV6, _SESSION_ID, _ACCESS_ID)
-_STANDARD = (*_NAMES, _IPV4, _IPV6, _CLASS, _EAP, codec.PROXY_STATE)
+_STANDARD = (*_NAMES, _IPV4, _IPV6, _CLASS, _EAP, codec.PROXY_STATE, *device_addresses.KEYS)
 _ACCOUNTING = (_STATUS, _SECONDS, _IN, _OUT, _GIGA_IN, _GIGA_OUT, _DELAY, _STAMP)
 # A longer Acct-Delay-Time is no delay: it is the time of day, or a small negative number.
 _MAX_DELAY = 366 * 86400
@@ -157,6 +157,7 @@ class Dialect(ABC):
             session_id=as_id(found[_SESSION_ID][0]) if _SESSION_ID in found else "",
             access_id=as_id(found[_ACCESS_ID][0]) if _ACCESS_ID in found else "",
             ip=_address(found, _IPV4, _IPV6),
+            addresses="" if device_addresses.KEYS.isdisjoint(found) else device_addresses.read(found),
             sightings=tuple([_sighting(rule, raw) for rule, key in self._rules if key in found for raw in found[key]]),
             class_codes=_class_codes(found[_CLASS]) if _CLASS in found else (),
             password_ok=password_ok,

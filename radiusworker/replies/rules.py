@@ -44,6 +44,9 @@ _REFUSED = {
         "holds a password or key, which a package can neither encrypt nor keep secret"
     ),
     "user-name": "would replace the MAC in the gateway's accounting, and the usage could not be charged",
+    "huawei-(framed-ipv6-address|nat-(public-address|start-port|end-port|port-range-update))": (
+        "tells of one device's address, which a package cannot give to all its devices"
+    ),
     "simultaneous-use": "is a setting of FreeRADIUS, and is never sent: see the package's parallel_visits",
     "login-time": "is a setting of FreeRADIUS, and is never sent: set the location's hours",
     "fall-through|auth-type|pool-name": "is a setting of FreeRADIUS, and is never sent: leave it out",

@@ -27,8 +27,8 @@ def imports(paths):
 
 
 def test_the_core_imports_only_itself_and_pure_libraries():
-    pure = "collections contextlib datetime difflib enum fractions functools itertools math msgspec re re2 typing"
-    pure += " unicodedata zoneinfo"
+    pure = "collections contextlib datetime difflib enum fractions functools ipaddress itertools math msgspec re re2"
+    pure += " typing unicodedata zoneinfo"
     allowed = ("locations.policy.", *(f"{name}." for name in pure.split()))
     assert {(file, module) for file, module in imports(CORE) if not f"{module}.".startswith(allowed)} == set()
 

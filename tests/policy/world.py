@@ -44,7 +44,7 @@ class World:
         self.now, self.blocked = now, False
         self.balances, self.sessions, self.restarts, self.pruned = {}, {}, {}, {}
         self.pruned_unstopped, self.restart_stamps = {}, {}
-        self.kicks, self.recorded = [], (0, 0)
+        self.kicks, self.recorded, self.address_reports = [], (0, 0), []
 
     def wait(self, seconds):
         self.now += timedelta(seconds=seconds)
@@ -98,6 +98,7 @@ class World:
         if result.balance:
             self.balances[result.balance.location_id] = result.balance
         self.sessions |= {session.id: session for session in result.sessions}
+        self.address_reports += result.address_reports
         self.kicks, usage = result.kicks, result.decision.usage
         self.recorded = (self.recorded[0] + usage.time, self.recorded[1] + usage.volume)
         return result.decision

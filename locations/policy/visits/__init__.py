@@ -3,7 +3,8 @@
 - `identity`: which session does the packet speak of, or does it begin a new one?
 - `linking`: which visit is that session part of?
 - `moving`: at which gateway is the visit now?
-- `naming`: by what address and names does that gateway know it?
+- `naming`: by what names does that gateway know it?
+- `addressing`: which addresses has it, and since when?
 - `lifecycle`: is it open? One table says when a session opens, moves, closes and reopens.
 """
 

@@ -11,18 +11,20 @@ from locations.policy.vocabulary import Kind
 def note_names(work: WorkingCopy, session: SessionState) -> SessionState:
     """A name that the packet leaves out stays. A late packet only fills gaps: its address may be another's by now."""
     request = work.request
-    if request.ip and request.ip != session.ip and not (session.ip and _is_late(work, session)):
+    # `addressing` keeps the address of the session that heads the visit.
+    is_new_ip = request.ip and request.ip != session.ip and work.parent(session)
+    if is_new_ip and not (session.ip and is_late(work, session)):
         session = replace(session, ip=request.ip)
     if request.names and request.names != session.names and session.parent_id is None and not session.is_stopped:
         known = session.names or {}
-        if not _is_late(work, session):
+        if not is_late(work, session):
             return replace(session, names=known | request.names)
         if moving.is_at_sender(session, request):
             return replace(session, names=request.names | known)
     return session
 
 
-def _is_late(work: WorkingCopy, session: SessionState) -> bool:
+def is_late(work: WorkingCopy, session: SessionState) -> bool:
     request = work.request
     is_old_start = request.kind is Kind.START and session.own_time > 0
     return is_old_start or counters.is_lower(request, session) or not moving.is_at_sender(session, request)

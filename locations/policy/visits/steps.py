@@ -8,7 +8,7 @@ from locations.policy import state
 from locations.policy.messages import Request
 from locations.policy.state import Device, History, SessionState
 from locations.policy.units import MAX_DURATION
-from locations.policy.visits import counters, identity, lifecycle, linking, moving, naming
+from locations.policy.visits import addressing, counters, identity, lifecycle, linking, moving, naming
 from locations.policy.visits.closing import STALE_MARGIN, close_visit, stale_deadline
 from locations.policy.visits.counters import SLACK
 from locations.policy.visits.lifecycle import BEGIN, CLOSE, FOLLOW, REOPEN, STAY, Event
@@ -205,13 +205,14 @@ class Visits(WorkingCopy):
 
     def heard(self, session: SessionState) -> SessionState:
         """Store the packet's session, keep its visit alive, and close what a Stop ends."""
-        now, session = self.now, naming.note_names(self, session)
+        now, is_stop = self.now, self._event is Event.STOPS
+        session, reported_at = addressing.note_addresses(self, naming.note_names(self, session), is_stop)
         is_open = session.is_open(now)
         until = stale_deadline(session, now) if is_open else session.stale_at
         if self.request.is_unnamed_login and not session.has_usage:
             until = now + timedelta(0, self.request.client.interim) + _UNTIL_HEARD
-        marks = session.marks | state.STOP_HEARD if self._event is Event.STOPS else session.marks
-        session = self.put(replace(session, seen_at=now, stale_at=until, marks=marks))
+        marks = session.marks | state.STOP_HEARD if is_stop else session.marks
+        session = self.put(replace(session, seen_at=now, stale_at=until, marks=marks, reported_at=reported_at))
         if is_open and (access := self.parent(session)) and access.is_open(now):
             until = stale_deadline(access, now) if access.interim_seconds else max(access.stale_at, until)
             # A few seconds more are not worth a write.

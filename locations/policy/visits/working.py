@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from locations.policy.addresses import AddressReport
 from locations.policy.messages import Request
 from locations.policy.state import MERGED, NAMESAKES, STALE, Device, History, SessionState
 
@@ -9,15 +10,16 @@ from locations.policy.state import MERGED, NAMESAKES, STALE, Device, History, Se
 class WorkingCopy:
     """One device's sessions, as one packet changes them."""
 
-    __slots__ = ("changed", "history", "moment", "news", "now", "request", "sessions")
+    __slots__ = ("address_reports", "changed", "history", "moment", "news", "now", "request", "sessions", "stored")
 
     def __init__(self, request: Request, device: Device, history: History, now: datetime) -> None:
         self.request, self.history, self.now = request, history, now
         self.moment = request.moment(now)
-        self.sessions = dict(device.sessions)
+        self.stored, self.sessions = device.sessions, dict(device.sessions)
         self.changed: dict[int, SessionState] = {}
         # For the decision log: that the session moved, reopened or started again.
         self.news: tuple[str, ...] = ()
+        self.address_reports: tuple[AddressReport, ...] = ()
 
     def put(self, session: SessionState) -> SessionState:
         self.sessions[session.id] = self.changed[session.id] = session

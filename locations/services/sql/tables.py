@@ -10,6 +10,7 @@ from django.db.models import Field, Model
 from msgspec import Struct
 
 from locations import models
+from locations.policy.addresses import AddressReport
 from locations.policy.state import Balance, SessionState
 from locations.policy.units import MAX_COUNTER
 from locations.services import rows
@@ -66,6 +67,7 @@ _HURRYING = """ON CONFLICT (session_id) WHERE status = 'pending' DO UPDATE
 TABLES: dict[type[Struct], tuple[type[Model], str]] = {
     Balance: (models.Subscriber, _replacing(Balance, "mac, location_id", "created_at")),
     SessionState: (models.Session, _replacing(SessionState, "id", "mac", "opened_at")),
+    AddressReport: (models.ReportedAddress, ""),
     rows.RestartRow: (models.GatewayRestart, _replacing(rows.RestartRow, "gateway_id, nas")),
     rows.DisconnectRow: (models.Disconnect, _HURRYING),
     rows.LogRow: (models.DecisionLog, ""),

@@ -1,0 +1,1 @@
+"""Questions about the past: totals for managers, and who had an address."""
