@@ -110,6 +110,7 @@ print(time.perf_counter() - began)
 class Console:
     def __init__(self, stack: ExitStack, cluster: PostgresServer, subscribers: int) -> None:
         url, locations = cluster.new_database(), max(subscribers // 500, 50)
+        self.url = url
         self.installation = stack.enter_context(Installation(stack.enter_context(tempfile.TemporaryDirectory()), url))
         self.installation.set_up(site_file(locations))
         # Only for this connection: checking each row's references would take most of the run.

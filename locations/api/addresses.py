@@ -4,11 +4,11 @@ from datetime import datetime
 from typing import Any
 
 from django.http import HttpRequest
-from ninja import Field, Query, Router, Schema
+from ninja import Field, Router, Schema
 
 from locations.api.auth import Token, actor
 from locations.api.errors import answers
-from locations.api.inputs import Text, location_named, restore_plus
+from locations.api.inputs import Input, Text, location_named
 from locations.policy.address_spans import Ending
 from locations.reports.addresses.question import read_question
 from locations.reports.addresses.whois import whois
@@ -16,9 +16,9 @@ from locations.reports.addresses.whois import whois
 router = Router(tags=["records"])
 
 
-class Asked(Schema):
-    address: str = Field(description="IPv4, IPv6, or an IPv6 prefix.")
-    at: str = Field(description="Like 2026-03-04T14:05:30Z. It stands for that whole second, or minute.")
+class Asked(Input):
+    address: Text = Field(description="IPv4, IPv6, or an IPv6 prefix.")
+    at: Text = Field(description="Like 2026-03-04T14:05:30Z. It stands for that whole second, or minute.")
     port: int | None = Field(None, description="The source port, for a public address of a carrier NAT.")
     location: str | None = Field(None, description="A location's code.")
     reason: Text = Field("", description="Why, for the audit record.")
@@ -46,10 +46,10 @@ class Candidates(Schema):
     notes: list[str]
 
 
-@router.get("/whois", auth=Token("look_up_address"), response=answers(Candidates), by_alias=True)
-def look_up_address(request: HttpRequest, asked: Query[Asked]) -> Any:
+@router.post("/whois", auth=Token("look_up_address"), response=answers(Candidates), by_alias=True)
+def look_up_address(request: HttpRequest, asked: Asked) -> Any:
     """Every device that had the address then, the sure ones first. The look-up is audited."""
-    question = read_question(asked.address, restore_plus(asked.at), asked.port)
+    question = read_question(asked.address, asked.at, asked.port)
     location = None if asked.location is None else location_named(asked.location)
     answer = whois(question, actor=actor(request), reason=asked.reason, location=location)
     return {

@@ -28,14 +28,10 @@ def _storable(text: str) -> str:
     return text
 
 
-def restore_plus(time: str) -> str:
-    """An offset's plus sign arrives as a space unless the caller escaped it."""
-    return re.sub(r"(:\d\d(?:\.\d+)?) +(\d\d:?\d\d)$", r"\1+\2", time.strip())
-
-
 def _moment(text: object) -> datetime:
     try:
-        moment = datetime.fromisoformat(restore_plus(str(text)))
+        # An offset's plus sign arrives as a space unless the caller escaped it.
+        moment = datetime.fromisoformat(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", str(text).strip()))
     except ValueError:
         raise ValueError(f"{text!r} is not a time: write it like 2026-03-04 or 2026-03-04T15:00:00Z") from None
     if not 1970 <= moment.year < 9000:

@@ -6,7 +6,9 @@ import io
 import pytest
 from django.core.management import call_command
 
-from locations.models import AuditRecord, Session
+from locations.models import AuditRecord, ReportedAddress, Session
+from locations.personal.download import download
+from locations.personal.erasing import erase
 from tests.addresses.asking import PUBLIC, A, B, ask, at, ip, nat, started
 from tests.console.pages import text
 from tests.support import wire as w
@@ -44,19 +46,19 @@ def test_an_unclear_question_is_explained_as_text_and_not_audited(site, noc):
 
 
 def test_the_api_gives_the_same_answer(line, api):
-    answer = api.ok("GET", f"/whois?address={PUBLIC}&port=1500&at=2026-03-10T15:05:00+01:00")
+    answer = api.ok("POST", "/whois", {"address": PUBLIC, "port": 1500, "at": "2026-03-10T15:05:00+01:00"})
     [holder] = answer["items"]
     assert [holder[name] for name in ("mac", "location", "gateway", "from", "until", "ports")] == [
         *(line.mac, CODE, "bng-1", "2026-03-10T12:00:00Z", "2026-03-11T00:30:00Z", "1024-2047"),
     ]
-    assert "no time of day" in api.refused(422, "GET", f"/whois?address={A}&at=2026-03-10")
+    assert "no time of day" in api.refused(422, "POST", "/whois", {"address": A, "at": "2026-03-10"})
 
 
 def test_each_look_up_is_audited_without_the_mac(line, noc, caller):
     api = caller("NOC", "program")
     ask(A, "--at", at(60), "--reason", "Case 17")
     noc.get("/admin/whois/", {"address": "10.9.9.9", "port": "80", "at": at(60)})
-    api.ok("GET", f"/whois?address={B}&at=2026-03-10T14:05Z")
+    api.ok("POST", "/whois", {"address": B, "at": "2026-03-10T14:05Z"})
     records = list(AuditRecord.objects.order_by("pk").values())
     assert [(one["action"], one["arguments"]["address"], one["after"]["devices"]) for one in records] == [
         ("whois", A, 1), ("whois", "10.9.9.9", 0), ("whois", B, 1),
@@ -68,7 +70,7 @@ def test_each_look_up_is_audited_without_the_mac(line, noc, caller):
 @pytest.mark.parametrize("role", ["Support", "Viewer"])
 def test_only_those_with_the_permission_may_ask(line, staff, caller, role):
     assert staff(role).get("/admin/find/", {"q": f"{A} 12:05"}, follow=True).status_code == 403
-    assert "look_up_address" in caller(role, "program").refused(403, "GET", f"/whois?address={A}&at=12:05")
+    assert "look_up_address" in caller(role, "program").refused(403, "POST", "/whois", {"address": A, "at": "12:05"})
 
 
 @pytest.mark.parametrize(
@@ -107,3 +109,9 @@ def test_the_export_has_a_session_in_one_period_unless_asked_for_overlaps(line):
 
     assert (exported("--since", "2026-03-11"), exported("--since", "2026-03-11", "--overlapping")) == ([], [line.mac])
     assert exported("--since", "2026-03-11 00:31", "--overlapping") == []
+
+
+def test_addresses_are_downloaded_and_erased_with_their_device(line):
+    assert {row["network"] for row in download(mac=line.mac, actor="test")["addresses"]} == {A, B, PUBLIC}
+    erase(mac=line.mac, actor="test", reason="Asked for")
+    assert (ReportedAddress.objects.count(), line.mac in ask(PUBLIC, "--at", at(60))[0]) == (0, False)

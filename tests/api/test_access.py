@@ -39,6 +39,7 @@ ROUTES = {
     "DELETE /locations/{code}": ("NOC", "delete_location", None),
     "POST /locations/{code}/reset": ("NOC", "reset_location", None),
     "GET /sessions": ("Viewer", "view_session", None),
+    "POST /whois": ("NOC", "look_up_address", {"address": "10.0.0.1", "at": "now"}),
     "GET /usage": ("Viewer", "view_locationusage", None),
 }
 every_route = pytest.mark.parametrize("route", ROUTES)

@@ -29,6 +29,7 @@ MAY_FOLLOW = {
     "locations.GatewayRestart.gateway": "the same",
     "locations.UnknownKey.gateway": "a hint for setting that gateway up; the decision log has the packets",
     "locations.Disconnect.session": "only the retention sweep deletes sessions",
+    "locations.ReportedAddress.session": "part of the session",
     "locations.ImportChunk.pending": "rows on their way in",
     "locations.ApiToken.user": "it must stop working; staff actions and the history name it in words",
     "locations.HistoricalPackage.history_user": "`keeping` refuses to delete an author",

@@ -136,7 +136,7 @@ def test_the_download_has_what_an_erasure_removes(everywhere):
 
 def test_every_table_with_a_mac_is_listed():
     tables = {model for model in apps.get_models() if any(isinstance(f, MacField) for f in model._meta.fields)}
-    assert tables == {table.model for table in OWN.values()}
+    assert tables == {table.model for table in OWN.values() if table.mac == "mac"}
 
 
 @pytest.mark.parametrize("batch", [1, 100])

@@ -1,5 +1,6 @@
 """Rows stored at the schema of each release, migrated to today's."""
 
+import json
 from datetime import timedelta
 
 import pytest
@@ -9,6 +10,7 @@ from django.utils import timezone
 
 from locations.models import GatewayRestart, Session, Subscriber
 from locations.services.sweeps import run_sweep
+from tests.addresses.asking import A, B, ask, ip
 from tests.support import wire as w
 from tests.support.phone import CODE, KB, TIME, Phone
 
@@ -42,7 +44,7 @@ def site(transactional_db):
         meters |= {f"{meter}_volume": 1000 * 1024 for meter in ("acct", "counted")}
         times = {"opened_at": now, "seen_at": now, "stale_at": now + timedelta(hours=1)}
         where = {"mac": MAC, "gateway": gateway, "nas": "BNG-01", "location": location, "source": "127.0.0.1"}
-        create("Session", session_id="old", cycle=1, **where, **times, **meters)
+        create("Session", session_id="old", cycle=1, ip=A, **where, **times, **meters)
         # One whose NAS gives no name, with its octets about to wrap.
         create("Subscriber", mac=NAMELESS, location=location, cycle=1, cycle_start=now, volume_left=2**40)
         meters |= {f"{meter}_volume": 4_000_000_000 for meter in ("acct", "counted")}
@@ -76,3 +78,12 @@ def test_a_visit_from_the_first_release_gets_its_nas_address_and_can_wrap(server
         server.exchange(w.request(w.ACCT_REQUEST, [*names, (w.SESSION_TIME, seconds), (w.OUT_OCTETS, octets)]))
     assert 2**40 - Subscriber.objects.get(mac=NAMELESS).volume_left == 2**32 + 600_000_000 - 4_000_000_000
     assert Session.objects.get(mac=NAMELESS).nas == "192.0.2.7"
+
+
+def test_a_visit_from_the_first_release_keeps_its_address_when_it_gets_another(server):
+    phone = Phone(server, mac=MAC)
+    phone.access_id = "old"
+    phone.account(w.INTERIM, 100, 3000 * 1024, ip(B), access=True)
+    asked = ((A, Session.objects.get(mac=MAC).opened_at.isoformat()), (A, "now"), (B, "now"))
+    answers = [json.loads(ask(address, "--at", at, "--json")[0]) for address, at in asked]
+    assert [[holder["mac"] for holder in answer] for answer in answers] == [[MAC], [], [MAC]]

@@ -6,6 +6,7 @@ import pytest
 
 from locations.models import Gateway, Package, Subscriber
 from locations.reply_attributes import read_reply
+from tests.addresses.asking import ask
 from tests.support import wire as w
 from tests.support.phone import CODE, KB, TIME
 from tests.support.tools import need
@@ -84,3 +85,15 @@ def test_reply_attributes_read_the_same_with_its_dictionary(radclient, running):
     running.stop()
     running.start()
     assert radclient("auth", DEVICE + 'Acct-Session-Id = "a"') >= set(lines)
+
+
+def test_addresses_as_freeradius_encodes_them(radclient):
+    addresses = (
+        "Framed-IP-Address = 100.64.0.9, Framed-IPv6-Address = 2001:db8::9, Huawei-Framed-IPv6-Address = 2001:db8::a, "
+        "Framed-IPv6-Prefix = 2001:db8:1::/64, Delegated-IPv6-Prefix = 2001:db8:2:100::/56, "
+        "Huawei-NAT-Public-Address = 203.0.113.5, Huawei-NAT-Start-Port = 1024, Huawei-NAT-End-Port = 2047"
+    )
+    radclient("acct", DEVICE + 'Acct-Session-Id = "a", Acct-Status-Type = Start, ' + addresses)
+    held = ("100.64.0.9", "2001:db8::9", "2001:db8::a", "2001:db8:1::7", "2001:db8:2:1ff::7", "203.0.113.5:2047")
+    for address in (*held, "203.0.113.5:2048"):
+        assert ("02:aa:00:00:00:01" in ask(address, "--at", "now")[0]) == (address in held)
