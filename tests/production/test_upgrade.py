@@ -1,6 +1,7 @@
 """Rows stored at the schema of each release, migrated to today's."""
 
 import json
+import secrets
 from datetime import timedelta
 
 import pytest
@@ -36,7 +37,7 @@ def site(transactional_db):
         package = create("Package", name="Free 300", service="WIFI", time=TIME, volume=KB * 1024)
         location = create("Location", code=CODE, package=package)
         gateway = create("Gateway", name="bng-1", address="127.0.0.1", secret=w.SECRET.decode())
-        create("SiteVersion", pk=1, token=10)
+        create("SiteVersion", pk=1, token=secrets.randbits(62))  # or the last test's site would be served
         create("GatewayRestart", gateway=gateway, nas="BNG-01", at=now - timedelta(hours=1))
         left = {"time_left": TIME - 60, "volume_left": (KB - 1000) * 1024}
         create("Subscriber", mac=MAC, location=location, cycle=1, cycle_start=now, **left)
