@@ -52,7 +52,7 @@ def _session_link(pk: int) -> str:
     return words.link(words.admin_url(Session, "change", pk), "Session")
 
 
-def _table(holders: Iterable[Holder]) -> dict[str, object]:
+def _table(holders: Iterable[Holder], *left_out: str) -> dict[str, object]:
     labels = ("Device", "Had it then", "Location", "Address", "From", "Until")
     rows = [
         (
@@ -63,7 +63,8 @@ def _table(holders: Iterable[Holder]) -> dict[str, object]:
         )
         for one in holders
     ]
-    return {"labels": labels, "rows": [list(zip(labels, row, strict=True)) for row in rows]}
+    cells = [[cell for cell in zip(labels, row, strict=True) if cell[0] not in left_out] for row in rows]
+    return {"labels": [label for label in labels if label not in left_out], "rows": cells}
 
 
 @page("whois/", "whois", "look_up_address")
@@ -84,5 +85,5 @@ def who_had(request: HttpRequest) -> HttpResponse:
             port = "" if question.port is None else f", port {question.port},"
             at = words.moment(question.at, seconds=question.lasts.total_seconds() <= 1)
             found = {"asked": f"{question.address}{port} at {at}", "notes": answer.notes}
-            found |= {"holders": _table(answer.holders), "near": _table(answer.near)}
+            found |= {"holders": _table(answer.holders), "near": _table(answer.near, "Had it then")}
     return show(request, "whois", "Who had an address?", form=form, **found)

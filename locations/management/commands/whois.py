@@ -33,9 +33,10 @@ class Command(ServiceCommand):
             port = "" if question.port is None else f", port {question.port},"
             asked = f"{question.address}{port} at {_local(question.at)}"
             self.stdout.write(f"{asked}:" if answer.holders else f"No device is known to have had {asked}.")
-            self.stdout.write("".join(map(_describe, answer.holders)), ending="")
+            for one in answer.holders:
+                self.stdout.write(_describe(one, ": sure" if one.is_sure else ": not sure"))
             if answer.near:
-                self.stdout.write("Shortly before or after:\n" + "".join(map(_describe, answer.near)), ending="")
+                self.stdout.write("\n".join(("Shortly before or after:", *map(_describe, answer.near))))
         for note in answer.notes:
             self.stderr.write(f"Note: {note}", self.style.WARNING)
 
@@ -48,7 +49,7 @@ def _local(at: datetime) -> str:
     return f"{timezone.localtime(at):%Y-%m-%d %H:%M:%S %Z}"
 
 
-def _describe(holder: Holder) -> str:
+def _describe(holder: Holder, verdict: str = "") -> str:
     span, place = holder.span, holder.location
     facts = {
         "address": ", ".join(filter(None, (span.address.network, kind_in_words(span.address)))),
@@ -59,6 +60,6 @@ def _describe(holder: Holder) -> str:
     if (span.sure_from, span.sure_until) != (span.start, span.end):
         facts["sure"] = f"from {_local(span.sure_from)} until {_local(span.sure_until)}"
     where = f"{place.name} ({place.code})" if place else "a deleted location"
-    lines = [f"{holder.visit.mac} at {where}: {'sure' if holder.is_sure else 'not sure'}"]
+    lines = [f"{holder.visit.mac} at {where}{verdict}"]
     lines += (f"  {name + ':':10}{value}" for name, value in facts.items())
-    return "".join(f"{printable(line)}\n" for line in lines)
+    return "\n".join(map(printable, lines))
