@@ -39,6 +39,9 @@ MAY_FOLLOW = {
     "admin.LogEntry.content_type": "only for a model that no longer exists",
     "auth.Permission.content_type": "the same",
     "axes.AccessAttemptExpiration.access_attempt": "part of a lockout",
+    "macportal.SecondFactor.user": "only a way to log in as that user",
+    "macportal.RecoveryCode.factor": "the same",
+    "macportal.ProviderIdentity.user": "the same",
 }
 
 

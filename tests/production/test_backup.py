@@ -28,10 +28,13 @@ STAFF_AND_ODDITIES = r"""
 from django.contrib.auth.models import Group, Permission, User
 from locations.models import *
 from locations.services import actions, tokens
+from macportal.models import ProviderIdentity, SecondFactor
 user = User.objects.create_user("anna", password="secret", first_name="tab\t, newline\n and \\.")
 user.groups.add(Group.objects.get(name="Support"), Group.objects.create(name="Night shift"))
 user.user_permissions.add(Permission.objects.get(codename="change_package"))
 tokens.issue(user=user, name="Billing", by="test")
+SecondFactor.objects.create(user=user, key="A" * 32, last_step=2**33).recovery_codes.create(digest="0" * 64)
+ProviderIdentity.objects.create(user=user, issuer="https://login.example.net", subject="7")
 actions.block(mac="020000000099", actor="anna", reason='"quoted"', request_key="once")
 Package.objects.create(name="Deleted, so its id is past every row", service="GONE").delete()
 """
@@ -85,6 +88,7 @@ def original(tmp_path_factory):
     [original.backup] = original.folder.glob("macportal-*.backup.gz")
     original.contents = contents(original)
     filled = ("auth_user_groups", "locations_apitoken", "locations_historicalpackage", "locations_session")
+    filled += ("macportal_secondfactor", "macportal_recoverycode", "macportal_provideridentity")
     assert all(original.contents[table] for table in filled)
     assert original.contents["last ids"]["locations_package"] == 3
     return original
