@@ -1,3 +1,4 @@
-"""Django looks here for admin pages, and so finds the one that lives with the API."""
+"""Django looks here for admin pages, and so finds those that live with the API and with signing in."""
 
 import locations.api.admin  # noqa: F401
+import macportal.signin.admin  # noqa: F401

@@ -12,11 +12,16 @@ UNFOLD = {
     "SITE_URL": None,
     "SITE_SYMBOL": "wifi",
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": lambda request: _static("icon.svg")}],
-    "STYLES": [lambda request: _static("console.css"), lambda request: _static("charts.css")],
+    "STYLES": [
+        lambda request: _static("console.css"),
+        lambda request: _static("charts.css"),
+        lambda request: _static("signin.css"),
+    ],
     "SCRIPTS": [lambda request: _static("console.js"), lambda request: _static("drafts.js")],
     "COLORS": {"primary": {str(shade): f"#{rgb}" for shade, rgb in zip(_SHADES, _TEAL.split(), strict=True)}},
     "ENVIRONMENT": "macportal.demo.label",
     "DASHBOARD_CALLBACK": "locations.admin.dashboard.context",
+    "GLOBAL_CALLBACK": "macportal.signin.pages.console_context",
     "SIDEBAR": {"navigation": "locations.admin.navigation.sidebar"},
 }
 

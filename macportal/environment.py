@@ -50,6 +50,47 @@ def long_secret(name: str) -> str:
     return value
 
 
+def credential(name: str) -> str:
+    value = text(name)
+    if not (value.isascii() and value.isprintable()):
+        raise ImproperlyConfigured(f"{name} must be one line of ASCII characters: copy it again from the provider")
+    return value
+
+
+def issuer(name: str) -> str:
+    """An OpenID provider's address. That of its discovery document, which providers also show, means the same."""
+    value = text(name).removesuffix(server_urls.DISCOVERY_PATH)
+    if text(name) and not (server_urls.is_private_channel(value) and re.fullmatch(r"[^\s?#@]+", value)):
+        raise ImproperlyConfigured(f"{name} must look like https://login.example.net/staff; http is for loopback only")
+    return value
+
+
+def scopes(name: str, default: str) -> str:
+    """What to ask an OpenID provider for, which always includes `openid`."""
+    names = text(name, default).replace(",", " ").split()
+    if not all(re.fullmatch(r"[!#-\[\]-~]+", one) for one in names):
+        raise ImproperlyConfigured(f"{name}={text(name)!r} must be names with spaces between, like profile email")
+    return " ".join(dict.fromkeys(["openid", *names]))
+
+
+def roles_by_group(name: str) -> list[tuple[str, str]]:
+    """Pairs like `wifi-noc=NOC, helpdesk=Support`. A name with a comma or an equals sign is in double quotes."""
+    word = r'\s*("[^"]+"|[^\s",=][^",=]*?)\s*'
+    pairs, rest = [], text(name)
+    while rest:
+        if not (pair := re.match(rf"{word}={word}(?:,\s*|\Z)", rest)):
+            raise ImproperlyConfigured(f"{name}: cannot read {rest!r}: write pairs like wifi-noc=NOC, helpdesk=Support")
+        pairs.append((pair[1].strip('"'), pair[2].strip('"')))
+        rest = rest[pair.end() :]
+    return pairs
+
+
+def all_or_none(*names: str) -> None:
+    given, missing = [name for name in names if text(name)], [name for name in names if not text(name)]
+    if given and missing:
+        raise ImproperlyConfigured(f"{given[0]} is set, so {' and '.join(missing)} must be set too")
+
+
 def choice(name: str, choices: tuple[str, ...]) -> str:
     """One of `choices`, the first by default."""
     value = text(name, choices[0]).lower()

@@ -26,7 +26,8 @@ _SHORTEST_LITERAL = 12
 
 
 def without_secrets(text: str) -> str:
-    for secret in (settings.SECRET_KEY, settings.METRICS_TOKEN, settings.DATABASES["default"].get("PASSWORD")):
+    database_password = settings.DATABASES["default"].get("PASSWORD")
+    for secret in (settings.SECRET_KEY, settings.METRICS_TOKEN, settings.OIDC_CLIENT_SECRET, database_password):
         if len(str(secret)) >= _SHORTEST_LITERAL:
             text = text.replace(str(secret), _HIDDEN)
     for shape in _SECRET_SHAPES:

@@ -1,5 +1,6 @@
-"""Reading the URLs of the database and the broker. They may hold a password, so no message repeats one."""
+"""Reading the URLs of other servers. They may hold a password, so no message repeats one."""
 
+import ipaddress
 import re
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,23 @@ from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
+DISCOVERY_PATH = "/.well-known/openid-configuration"
 _ESCAPE = ", with any / ? # or @ in the password written as %2F %3F %23 or %40"
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([^\s:\[\]]+))(?::([0-9]{1,5}))?")
 _CERTIFICATE_CHECKS = ("required", "optional", "none", "CERT_REQUIRED", "CERT_OPTIONAL", "CERT_NONE")
+
+
+def is_private_channel(url: str) -> bool:
+    """Whether nobody on the way can read or change what is sent there: https, or http that stays on this host."""
+    try:
+        parts = urlsplit(url)
+        if not parts.hostname or parts.port == 0 or parts.scheme not in ("http", "https"):
+            return False
+        return (
+            parts.scheme == "https" or parts.hostname == "localhost" or ipaddress.ip_address(parts.hostname).is_loopback
+        )
+    except ValueError:
+        return False
 
 
 def _is_server_url(url: str) -> bool:

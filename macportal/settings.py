@@ -62,6 +62,16 @@ if _behind_tls:
     SECURE_HSTS_SECONDS = 180 * 86400
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
+REQUIRE_SECOND_FACTOR = env.flag("REQUIRE_SECOND_FACTOR")
+OIDC_ISSUER = env.issuer("OIDC_ISSUER")
+OIDC_CLIENT_ID = env.credential("OIDC_CLIENT_ID")
+OIDC_CLIENT_SECRET = env.credential("OIDC_CLIENT_SECRET")
+OIDC_ROLES = env.roles_by_group("OIDC_ROLES")
+env.all_or_none("OIDC_ISSUER", "OIDC_CLIENT_ID", "OIDC_CLIENT_SECRET", "OIDC_ROLES")
+OIDC_GROUPS_CLAIM = env.text("OIDC_GROUPS_CLAIM", "groups")
+OIDC_SCOPES = env.scopes("OIDC_SCOPES", "profile email")
+OIDC_SECOND_FACTOR = env.choice("OIDC_SECOND_FACTOR", ("macportal", "provider"))
+
 INSTALLED_APPS = [
     "unfold",
     "unfold.contrib.filters",
@@ -92,6 +102,7 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
     "axes.middleware.AxesMiddleware",
+    "macportal.signin.gate.SecondFactorGate",
     "macportal.unavailable.DatabaseUnavailable",
 ]
 ROOT_URLCONF = "macportal.urls"

@@ -2,7 +2,7 @@
 
 import logging
 
-from django.db import InterfaceError, InternalError, OperationalError
+from django.db import Error, InterfaceError, InternalError, OperationalError
 from django.http import HttpRequest, HttpResponse
 from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
@@ -11,10 +11,14 @@ from locations.errors import describe_database_error
 
 logger = logging.getLogger(__name__)
 
+DATABASE_AWAY = (OperationalError, InterfaceError, InternalError)
+
+
+def unavailable(error: Error) -> HttpResponse:
+    logger.error("The console cannot use the database: %s", describe_database_error(error))
+    return HttpResponse(render_to_string("503.html"), status=503)
+
 
 class DatabaseUnavailable(MiddlewareMixin):
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
-        if not isinstance(error, OperationalError | InterfaceError | InternalError):
-            return None
-        logger.error("The console cannot use the database: %s", describe_database_error(error))
-        return HttpResponse(render_to_string("503.html"), status=503)
+        return unavailable(error) if isinstance(error, DATABASE_AWAY) else None

@@ -140,7 +140,7 @@ class FailedLoginAdmin(ForSuperusers):
     list_display_links = None
     ordering = ("-attempt_time",)
     actions = ("unlock",)
-    when_empty = "Five wrong passwords lock a user name out for 15 minutes. It is listed here, where you can unlock it."
+    when_empty = "Five wrong passwords or codes lock a name out for 15 minutes. It is listed here, to be unlocked."
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False

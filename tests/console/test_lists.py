@@ -62,7 +62,7 @@ def test_query_counts_are_pinned_and_no_big_table_is_counted(noc, server):
                 assert noc.get(f"/admin/{page}").status_code == 200
             # The ORM's. The ledger's own few statements differ between the databases.
             statements = [query["sql"] for query in queries if ' FROM "' in query["sql"]]
-            counts[page] = len(statements)
+            counts[page] = len(statements) - 1  # every page also looks for the user's second factor
             assert not [s for s in statements if "COUNT(" in s and any(f'"locations_{t}"' in s for t in BIG_TABLES)]
         assert counts == QUERIES
 

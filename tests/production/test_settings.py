@@ -50,6 +50,11 @@ BAD = [
     ("PUBLIC_URL", "https://example.net/wifi"),
     ("PROXY_COUNT", "-1"),
     ("METRICS_TOKEN", "hunter2"),
+    ("REQUIRE_SECOND_FACTOR", "always"),
+    ("OIDC_ISSUER", "https://login.example.net"),  # without the client and the roles
+    ("OIDC_CLIENT_SECRET", "hunter2"),
+    ("OIDC_SCOPES", '"profile"'),
+    ("OIDC_SECOND_FACTOR", "none"),
     ("DEBUG", "maybe"),
     ("LOG_LEVEL", "loud"),
     ("LOG_FORMAT", "xml"),

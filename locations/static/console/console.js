@@ -87,6 +87,17 @@ function followDialect(select) {
   fit();
 }
 
+// A code works once, so a double click would replace the answer to it, which may hold recovery codes, with a refusal.
+function sendOnce({ form }) {
+  let isSent = false;
+  form.addEventListener("submit", (event) => {
+    if (isSent) event.preventDefault();
+    isSent = true;
+  });
+  form.addEventListener("input", () => (isSent = false));
+  addEventListener("pageshow", () => (isSent = false));
+}
+
 // A live page fetches itself again, unless that would take the focus or a selection away.
 function refreshLater() {
   const live = document.querySelector("[data-refresh]");
@@ -124,6 +135,9 @@ document.addEventListener("DOMContentLoaded", () => {
     keepRequestKey(question);
     followOutlook(question);
   }
+  // Unfold hides the page while it loads, which is when a browser would do this.
+  document.querySelector(".mp-signin [autofocus]")?.focus();
+  document.querySelectorAll("[autocomplete=one-time-code]").forEach(sendOnce);
   document.querySelectorAll("select[data-looks]").forEach(followDialect);
   refreshLater();
 });

@@ -1,0 +1,1 @@
+"""Logging in to the console with a second factor, or through an OpenID Connect provider."""
