@@ -61,6 +61,8 @@ def spans_of(
     head, by_session = visit[0], defaultdict(list)
     for report in reports:
         by_session[report.session_id].append(report)
+    if not head.ip:
+        head = replace(head, ip=next((service.ip for service in visit[1:] if service.ip), ""))
     last_report = max(session.last_report for session in visit)
     spans = _spans(head, by_session[head.id], _course(head, last_report, restart, now))
     # What a service was told before it joined the visit, or before a release that kept every address.

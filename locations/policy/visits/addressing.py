@@ -26,8 +26,9 @@ def note_addresses(work: WorkingCopy, session: SessionState, is_stop: bool) -> t
     request, stored, moment = work.request, work.stored.get(session.id), work.moment
     is_news = stored is None or _is_news(work, stored, session, is_stop)
     head = work.parent(session) or session
-    if head is session and _is_plain_first_address(work, session):
-        session = replace(session, ip=request.ip)
+    if _is_plain_first_address(work, head, stored):
+        # A service keeps it for its visit, which saves writing the head and its indexes.
+        session = replace(session, ip=request.ip) if head is session else session
     elif _may_change(work, head, is_news):
         change = _Change(work, session, head)
         if changed_at := change.apply():
@@ -48,11 +49,18 @@ def _is_news(work: WorkingCopy, stored: SessionState, session: SessionState, is_
     return counters.is_higher(request, stored) or not (request.has_usage or stored.own_time)
 
 
-def _is_plain_first_address(work: WorkingCopy, head: SessionState) -> bool:
+def _is_plain_first_address(work: WorkingCopy, head: SessionState, stored: SessionState | None) -> bool:
     """Most visits have one IPv4 address, from their login on."""
     request = work.request
-    is_first = request.ip and not (head.ip or head.addresses or request.addresses)
-    return bool(is_first) and abs(work.moment - head.opened_at) <= AT_ONCE
+    if not request.ip or head.ip or head.addresses or request.addresses:
+        return False
+    if stored and stored.ip:
+        return stored.ip == request.ip and not request.delay
+    return abs(work.moment - head.opened_at) <= AT_ONCE and _ip_of_services(work, head) in ("", request.ip)
+
+
+def _ip_of_services(work: WorkingCopy, head: SessionState) -> str:
+    return next((s.ip for s in work.stored.values() if s.parent_id == head.id and s.ip), "")
 
 
 def _may_change(work: WorkingCopy, head: SessionState, is_news: bool) -> bool:
@@ -72,7 +80,8 @@ def _has_moved_or_reopened(stored: SessionState, head: SessionState) -> bool:
 
 class _Change:
     def __init__(self, work: WorkingCopy, session: SessionState, head: SessionState) -> None:
-        self.work, self.session, self.head = work, session, head
+        self.work, self.session = work, session
+        self.head = head if head.ip else replace(head, ip=_ip_of_services(work, head))
         self.stored = work.stored.get(head.id) or head
         self.reports: list[AddressReport] = []
 
@@ -139,7 +148,7 @@ class _Change:
             head = replace(head, ip=ips[0].network if ips else "", addresses=others)
         if head.id == session.id:
             self.session = head
-        elif head is not self.head:
+        elif head != work.sessions[head.id]:
             work.put(head)
 
 
