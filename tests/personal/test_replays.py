@@ -12,7 +12,7 @@ from tests.operations.steps import left, online
 from tests.personal.dump import MAC, tables_naming
 from tests.support import hotspot
 from tests.support import wire as w
-from tests.support.phone import KB, TIME, load_site
+from tests.support.phone import KB, SITE, TIME, load_site
 from tests.support.tools import eventually
 
 FULL = (TIME, KB * 1024)
@@ -68,6 +68,16 @@ def test_a_whole_visit_is_replayed(phone, with_login, stop):
         forget()
         visit(phone, with_login=with_login, stop=stop)
         assert (totals(), left(phone)) == (before, FULL)
+
+
+def test_reports_of_single_grants_are_replayed(phone, clock):
+    load_site(SITE + 'quota_counters = "per-grant"')
+    for _ in range(2):
+        for seconds, kb in ((100, 1), (200, 3), (50, 2)):
+            clock.shift(seconds)
+            phone.quota(seconds, kb)
+        assert totals() == (350, 6 * 1024)
+        forget()
 
 
 def test_a_replay_is_not_charged_before_the_worker_has_reloaded_the_site(phone, monkeypatch):
