@@ -13,10 +13,12 @@ from locations.admin.places import cap_bar
 from locations.models import DecisionLog, Gateway, Location, LocationUsage, Package, Session
 from locations.models.fields import zone_named
 from locations.policy.vocabulary import Reason
+from locations.services.hearing import still_quiet
 from locations.services.overview import EVERY, Figures, current_figures
 
 _VERDICTS = {"accepted": "main", "rejected": "bad", "dropped": "muted"}
 _REASONS_SHOWN = 6
+_QUIET_SHOWN = 8
 
 
 def _series(figures: Figures, name: str, tone: str, key: str) -> charts.Series:
@@ -75,6 +77,22 @@ def _locations(figures: Figures) -> dict[str, list[tuple[str, str]]]:
     return {"busiest": busiest, "caps": caps}
 
 
+def _quiet(figures: Figures) -> dict[str, object] | None:
+    if not (heard := still_quiet(figures.silences)):
+        return None
+    shown = list(heard)[:_QUIET_SHOWN]
+    named = Location.objects.in_bulk(shown)
+    return {
+        "count": len(heard),
+        "rows": [
+            (words.with_note(words.object_link(named[pk]), named[pk].code), words.ago(heard[pk]))
+            for pk in shown
+            if pk in named
+        ],
+        "url": words.admin_url(Location, show="quiet"),
+    }
+
+
 def _first_steps(gateways: list[Gateway]) -> list[tuple[str, str, bool]]:
     steps = [
         ("Add a package", words.admin_url(Package, "add"), Package.objects.exists()),
@@ -107,6 +125,7 @@ def context(request: HttpRequest, page: dict[str, Any]) -> dict[str, Any]:
         "period": period,
         "first_steps": _first_steps(gateways) if may(request, "add_gateway") else [],
         "alerts": alerts(gateways, figures.evidence),
+        "quiet": _quiet(figures),
         "tiles": _tiles(figures, totals, period),
         "traffic": charts.stacked(period, words.size, *traffic),
         "answers": charts.stacked(period, lambda count: f"{int(count):,}", *answers),

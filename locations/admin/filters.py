@@ -61,7 +61,7 @@ def choice(
     return _control(name, label, "select", condition, lambda: menu, when_unset)
 
 
-def retired(**more: tuple[str, Q]) -> type[SimpleListFilter]:
+def retired(**more: tuple[str, Q | Callable[[], Q]]) -> type[SimpleListFilter]:
     """The menu of a list that leaves its disabled rows out until one of these is chosen: see `ListAdmin.retired`."""
     return choice("show", "Show", {"disabled": ("Disabled", Q(enabled=False)), "all": ("All", Q()), **more}, "Enabled")
 

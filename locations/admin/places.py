@@ -9,6 +9,7 @@ from django.http import HttpRequest, HttpResponse
 from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.html import format_html
 from django.utils.safestring import SafeString, mark_safe
 from unfold.widgets import UnfoldAdminTextareaWidget, UnfoldAdminTextInputWidget
 
@@ -27,7 +28,8 @@ from locations.policy.hours import parse_hours, seconds_until_closing, standard_
 from locations.policy.rules import fold
 from locations.services.cap_use import current_use
 from locations.services.finding import tidy
-from locations.services.overview import current_figures
+from locations.services.hearing import LAST_HEARD, last_heard
+from locations.services.overview import current_figures, quiet_locations
 
 
 def hours_grid(text: str) -> SafeString:
@@ -72,11 +74,14 @@ class LocationForm(SiteForm):
 @admin.register(Location)
 class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
     form = LocationForm
-    list_display = ("title", "code", "package", "state", "online", "opening_hours", "cap")
+    list_display = ("title", "code", "package", "state", "online", "heard", "opening_hours", "cap")
     list_select_related = ("package",)
     list_filter = (
         filters.by_related("package", Package),
-        filters.retired(capped=("With a volume cap", Q(volume_cap__isnull=False))),
+        filters.retired(
+            capped=("With a volume cap", Q(volume_cap__isnull=False)),
+            quiet=("Gone quiet", lambda: Q(pk__in=list(quiet_locations()))),
+        ),
     )
     retired = Q(enabled=False)
     search_fields = ("name", "code")
@@ -118,6 +123,11 @@ class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
     def online(self, location: Any) -> str:
         return words.link(words.admin_url(Session, location=location.code, show="open"), f"{location.visits:,}")
 
+    @admin.display(description="Last heard", ordering=LAST_HEARD)
+    def heard(self, location: Any) -> str:
+        when = words.ago(location.heard_at)
+        return format_html("{} {}", when, words.badge("Quiet", "warn")) if location.is_quiet else when
+
     @admin.display(description="Opening hours")
     def opening_hours(self, location: Location) -> str:
         return words.with_note(location.hours, zone_named(location.time_zone).key) if location.hours else "Always"
@@ -134,6 +144,7 @@ class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
         return {
             "Now": self.state(location),
             "Online": self.online(location),
+            "Last heard": self.heard(location),
             **cap,
             "See": mark_safe(" · ".join(links)),
         }
@@ -160,7 +171,9 @@ def cap_bar(used: float, cap: int) -> str:
 
 def _with_figures(locations: list[Any]) -> list[Any]:
     used = {use.location_id: use.used for use in current_use(timezone.now(), Q(location__in=locations))}
-    online = current_figures().online
+    figures, heard = current_figures(), last_heard(location.pk for location in locations)
     for location in locations:
-        location.cap_used, location.visits = used.get(location.pk, 0), online.get(location.pk, 0)
+        location.cap_used, location.visits = used.get(location.pk, 0), figures.online.get(location.pk, 0)
+        location.heard_at = heard.get(location.pk)
+        location.is_quiet = location.enabled and figures.silences.goes_on(location.pk, location.heard_at)
     return locations

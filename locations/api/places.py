@@ -1,5 +1,7 @@
+from datetime import datetime
 from typing import Any
 
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from ninja import Field, Query, Router, Schema, Status
 
@@ -13,14 +15,20 @@ from locations.api.packages import packages
 from locations.api.paging import Page, Paging, page
 from locations.models import Location
 from locations.policy.rules import fold
+from locations.services.hearing import LAST_HEARD_OR_NULL
+from locations.services.overview import quiet_locations
 from locations.services.resets import reset_locations
 
 router = Router(tags=["locations"])
 
 
+def _listed() -> QuerySet[Location]:
+    return Location.objects.select_related("package").annotate(last_heard=LAST_HEARD_OR_NULL)
+
+
 def _with_code(code: str) -> Location | None:
     # Not by one of its keys: an edit or a deletion must name its target exactly.
-    found = Location.objects.select_related("package").filter(lookup_keys__folded=fold(code)).first()
+    found = _listed().filter(lookup_keys__folded=fold(code)).first()
     return found if found and fold(found.code) == fold(code) else None
 
 
@@ -39,6 +47,10 @@ class LocationInput(Input):
     enabled: bool | None = None
     volume_cap: BytesOrUnlimited = None
     cap_reset: Text | None = Field(None, examples=["first-of-month"])
+    last_heard: Text | None = Field(None, description="Ignored, so that a location can be sent back as it was read.")
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in super().given().items() if name != "last_heard"}
 
 
 class LocationOutput(Schema):
@@ -51,6 +63,7 @@ class LocationOutput(Schema):
     enabled: bool
     volume_cap: int | None = Field(description="Bytes; null is no cap.")
     cap_reset: str
+    last_heard: datetime | None = Field(description="When its last packet came; null is never. It is not in the ETag.")
 
 
 class LocationPage(Page):
@@ -63,13 +76,16 @@ class Reset(Schema):
 
 class LocationFilter(Paging):
     package: str | None = Field(None, description="A package's name.")
+    quiet: bool | None = Field(None, description="Whether it is silent though usually busy.")
 
 
 @router.get("", auth=Token("view_location"), response=answers(LocationPage))
 def list_locations(request: HttpRequest, asked: Query[LocationFilter]) -> Any:
-    found = Location.objects.select_related("package")
+    found = _listed()
     if asked.package is not None:
         found = found.filter(package=packages.get(asked.package).pk)
+    if asked.quiet is not None:
+        found = (found.filter if asked.quiet else found.exclude)(pk__in=list(quiet_locations()))
     return page(request, asked, found, ("code",))
 
 

@@ -13,6 +13,7 @@ from locations.models.fields import total
 from locations.policy.vocabulary import ACCEPTS, REJECTS, Outcome
 from locations.services.cap_use import current_use
 from locations.services.evidence import Evidence, gather
+from locations.services.hearing import Silences, search, still_quiet
 
 EVERY = 20  # seconds
 HOURS_KEPT = 7 * 24
@@ -30,6 +31,7 @@ class Figures(msgspec.Struct):
     busiest: list[tuple[int, float]]  # location and volume, over 24 hours
     caps: list[tuple[int, float, datetime]]  # location, volume and the period's end, the fullest first
     evidence: Evidence = msgspec.field(default_factory=Evidence)
+    silences: Silences = msgspec.field(default_factory=Silences)
 
 
 def whole_hour(moment: datetime) -> datetime:
@@ -40,6 +42,11 @@ def current_figures() -> Figures:
     """What the sweep stored. If that is missing or old, they are worked out now."""
     stored = _stored()
     return stored if stored and timedelta(0) <= timezone.now() - stored.at < _USABLE_FOR else _renew(stored)
+
+
+def quiet_locations() -> dict[int, datetime]:
+    """Those that are silent though usually busy, with when each was last heard, the latest first."""
+    return still_quiet(current_figures().silences)
 
 
 def refresh() -> int:
@@ -71,6 +78,7 @@ def _renew(earlier: Figures | None) -> Figures:
         busiest=list(today.annotate(used=total("volume") + total("fair_use_volume")).order_by("-used")[:_TOP]),
         caps=[(use.location_id, use.used, use.period_end) for use in fullest],
         evidence=gather(earlier.evidence if earlier else Evidence(), [row[:2] for row in online], now),
+        silences=search(earlier.silences if earlier else Silences(), now),
     )
     row = Overview(pk=1, figures=msgspec.json.encode(figures).decode())
     Overview.objects.bulk_create([row], update_conflicts=True, update_fields=["figures"], unique_fields=["id"])

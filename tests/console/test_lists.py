@@ -29,7 +29,7 @@ QUERIES = {
     "locations/disconnect/": 7,
     "locations/auditrecord/": 6,
     "locations/unknownkey/": 7,
-    "locations/location/": 10,
+    "locations/location/": 11,
     "locations/package/": 7,
     "locations/gateway/": 7,
 }
