@@ -15,9 +15,11 @@ from locations.services.site_entries import FIELDS, MODELS, apply_entries
 from locations.services.site_file import read_site
 from locations.services.snapshot import current_site
 from macportal.demo.history import MARK, add_history, fill_gap
+from macportal.demo.outage import add_usual_hours
+from macportal.demo.timetable import QUIET_LOCATION
 
 HUAWEI_GATEWAY, ADC_GATEWAY, HOTSPOT_GATEWAY = "sample-bng", "sample-sg1", "sample-hotspot"
-HUAWEI_LOCATIONS = ("900000001", "900000002", "900000003", "900000004")
+HUAWEI_LOCATIONS = ("900000001", "900000002", "900000003", "900000004", QUIET_LOCATION)
 ADC_LOCATIONS = ("900000005",)
 HOTSPOT_LOCATIONS = ("900000006",)
 LOCATIONS_OF = {HUAWEI_GATEWAY: HUAWEI_LOCATIONS, ADC_GATEWAY: ADC_LOCATIONS, HOTSPOT_GATEWAY: HOTSPOT_LOCATIONS}
@@ -60,9 +62,14 @@ def visited(site: Site) -> list[tuple[Place, Client]]:
 
 def _add_history() -> None:
     site = current_site()
-    if in_service := [(place, client) for place, client in visited(site) if place.enabled]:
-        has_records = any(model.objects.exists() for model in (DecisionLog, Subscriber, Tally))
-        (fill_gap if has_records else add_history)(site, in_service)
+    in_service = [(place, client) for place, client in visited(site) if place.enabled]
+    if not (heard := [(place, client) for place, client in in_service if place.code != QUIET_LOCATION]):
+        return
+    if any(model.objects.exists() for model in (DecisionLog, Subscriber, Tally)):
+        fill_gap(site, heard)
+    else:
+        add_history(site, in_service)
+        add_usual_hours(site.by_key[QUIET_LOCATION])
 
 
 def label(request: HttpRequest) -> list[str] | None:

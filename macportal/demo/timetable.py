@@ -16,6 +16,8 @@ _NEWCOMERS = 0.25
 _MINUTE = timedelta(minutes=1)
 # A visitor who was rejected tries again after this many seconds.
 RETRY_AFTER = 1800
+# This location is silent for the last hours of any span that is played, and so in live play too.
+QUIET_LOCATION, _SILENCE = "900000007", timedelta(hours=5)
 
 
 class Crowd(NamedTuple):
@@ -51,6 +53,7 @@ _CROWDS = {
     "900000004": (_browsers(12), _streamers(60)),
     "900000005": (_browsers(20), _streamers(30, is_steady=True)),
     "900000006": (_browsers(20), _streamers(30, is_steady=True)),
+    QUIET_LOCATION: (Crowd("guests", 20, (60, 90), (5_000, 40_000), is_steady=True),),
 }
 _ELSEWHERE = (_browsers(20), _streamers(60))
 
@@ -68,11 +71,13 @@ class Stay(NamedTuple):
 
 def stays(place: Place, start: datetime, end: datetime) -> Iterator[Stay]:
     """Those that are under way at some moment from `start` to `end`."""
+    is_quiet = place.code == QUIET_LOCATION
     for crowd in _CROWDS.get(place.code, _ELSEWHERE):
         gap = crowd.every * _MINUTE
         first, last = (int(at.timestamp() // gap.total_seconds()) for at in (start - crowd.stay[1] * _MINUTE, end))
         for turn in range(first, last + 1):
-            if (stay := _stay(place, crowd, turn)) and stay.arrives <= end and start < stay.leaves:
+            stay = _stay(place, crowd, turn)
+            if stay and start < stay.leaves and (stay.leaves + _SILENCE if is_quiet else stay.arrives) <= end:
                 yield stay
 
 

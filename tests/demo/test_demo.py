@@ -79,6 +79,12 @@ class Demo:
         return {visitor.mac for site in self.sites for visitor in site.visitors if visitor.line_id}
 
 
+@pytest.fixture(autouse=True)
+def no_usage_without_sessions(monkeypatch):
+    """The quiet location's earlier weeks are hourly usage alone. test_outage.py has them."""
+    monkeypatch.setattr(demo, "add_usual_hours", lambda place: None)
+
+
 @pytest.fixture
 def demo_at(monkeypatch):
     """A demo with a short history, whose visitors report seldom."""
