@@ -10,6 +10,7 @@ from django.http import HttpRequest
 from locations.admin import words
 from locations.admin.editing import SiteAdmin, SiteForm, apply_now
 from locations.admin.history import Describer
+from locations.admin.package_preview import of_last_week
 from locations.admin.pages import may, require
 from locations.admin.questions import Question
 from locations.admin.widgets import AccessListsField, ReplyField, ResetField
@@ -160,5 +161,8 @@ class PackageAdmin(SiteAdmin):
         locations = words.counted(stored.location_count, "location")
         subscribers = words.counted(Subscriber.objects.filter(location__package=stored).count(), "subscriber")
         return Question(
-            f"This touches {locations} and {subscribers}", effects, may_apply=may(request, "reset_location")
+            f"This touches {locations} and {subscribers}",
+            effects,
+            may_apply=may(request, "reset_location"),
+            last_week=of_last_week(stored, edited),
         )

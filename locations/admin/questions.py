@@ -11,6 +11,7 @@ from django.http import HttpRequest, HttpResponse
 from locations.admin.confirming import selection_in
 from locations.admin.history import Describer
 from locations.admin.once import KEY_FIELD, new_key
+from locations.admin.package_preview import Preview
 from locations.admin.pages import show
 from locations.admin.stale_forms import OPENED_WITH, CheckedForm
 
@@ -25,6 +26,7 @@ class Question:
     button: str = "Save"
     is_dangerous: bool = False
     may_apply: bool = False
+    last_week: Preview | None = None
 
 
 def ask_before_saving(request: HttpRequest, question: Question, form: CheckedForm, stored: Any) -> HttpResponse:

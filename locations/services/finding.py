@@ -18,7 +18,7 @@ MAX_TEXT = 300
 # A device that was only ever rejected is found by its last digits among this many rejects and drops.
 RECENT_PROBLEMS = 2000
 # The last four digits. PostgreSQL and SQLite use the index `subscriber_by_tail` only for this very expression.
-_TAIL = Func("mac", template="substr(%(expressions)s, 13)", output_field=CharField())
+MAC_TAIL = Func("mac", template="substr(%(expressions)s, 13)", output_field=CharField())
 
 
 def tidy(text: str) -> str:
@@ -72,7 +72,7 @@ def macs_ending(text: str) -> list[str]:
         return []
     ending = ":".join(re.findall("..?", digits[::-1]))[::-1]
     sources = (
-        Subscriber.objects.alias(tail=_TAIL).filter(tail=ending[-5:]),
+        Subscriber.objects.alias(tail=MAC_TAIL).filter(tail=ending[-5:]),
         BlockedMac.objects.all(),
         recent_problems(),
     )
