@@ -7,6 +7,7 @@ class LocationsConfig(AppConfig):
     verbose_name = "Wi-Fi"
 
     def ready(self) -> None:
+        from locations.reports import totals
         from locations.reports.addresses import settling
         from locations.roles import create_roles
         from locations.services import overview, resets
@@ -18,3 +19,4 @@ class LocationsConfig(AppConfig):
         SWEEPS["location_resets"] = Sweep(resets.run_pending, 5)
         SWEEPS["imports"] = Sweep(finish_imports, 2)
         SWEEPS["addresses"] = Sweep(settling.settle, settling.EVERY)
+        SWEEPS["reports"] = Sweep(totals.update_totals, totals.EVERY)

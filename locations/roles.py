@@ -9,7 +9,7 @@ NOC, SUPPORT, VIEWER = "NOC", "Support", "Viewer"
 
 _SITE = ("package", "location", "gateway")
 _RECORDS = (
-    *("subscriber", "blockedmac", "session", "locationusage"),
+    *("subscriber", "blockedmac", "session", "locationusage", "report"),
     *("decisionlog", "unknownkey", "disconnect", "auditrecord"),
 )
 _VIEW = {f"view_{model}" for model in (*_SITE, *_RECORDS)}

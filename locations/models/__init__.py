@@ -8,6 +8,7 @@ from locations.models.gateway import Gateway, GatewayRestart, GatewayStatus
 from locations.models.imports import ImportChunk, PendingImport
 from locations.models.location import Location, LocationKey
 from locations.models.package import Package
+from locations.models.reports import CountedUsage, ReportEntry, ReportProgress, ReportTotal, UncountedReject
 from locations.models.secret_use import SecretUse
 from locations.models.session import PrunedSession, Session
 from locations.models.subscriber import BlockedMac, Subscriber
@@ -21,6 +22,7 @@ __all__ = [
     "AuditRecord",
     "BlockedMac",
     "CapUsage",
+    "CountedUsage",
     "Counter",
     "DecisionLog",
     "Disabling",
@@ -38,6 +40,9 @@ __all__ = [
     "PendingImport",
     "PendingReset",
     "PrunedSession",
+    "ReportEntry",
+    "ReportProgress",
+    "ReportTotal",
     "ReportedAddress",
     "SecretUse",
     "Session",
@@ -45,5 +50,6 @@ __all__ = [
     "Subscriber",
     "SweepRun",
     "Tally",
+    "UncountedReject",
     "UnknownKey",
 ]

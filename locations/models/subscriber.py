@@ -29,6 +29,10 @@ class Subscriber(models.Model):
     last_login_at = models.DateTimeField(null=True, blank=True)
     last_outcome = models.CharField(max_length=20, blank=True, choices=Outcome.choices)
     imported_at = models.DateTimeField(null=True, blank=True)
+    # For reports. `policy.notes` explains the first two, and `reports.devices` the last, which workers leave alone.
+    online_on = models.IntegerField("last day online", null=True, blank=True)
+    notes = models.JSONField("not yet in reports", null=True, blank=True)
+    counted_days = models.JSONField("last days in reports", null=True, blank=True)
 
     class Meta:
         permissions = [
@@ -41,7 +45,10 @@ class Subscriber(models.Model):
             ("download_subscriber", "Can download all data of a device"),
         ]
         # No index holds a column that an ordinary packet changes, so PostgreSQL updates the row in place.
-        indexes = [models.Index(name="subscriber_by_cycle", fields=["location", "cycle_start"])]
+        indexes = [
+            models.Index(name="subscriber_by_cycle", fields=["location", "cycle_start"]),
+            models.Index(name="subscriber_noted", fields=["location"], condition=Q(notes__isnull=False)),
+        ]
         constraints = [
             models.UniqueConstraint(name="one_subscriber_per_location", fields=["mac", "location"]),
             models.CheckConstraint(name="balance_is_not_negative", condition=Q(time_left__gte=0, volume_left__gte=0)),

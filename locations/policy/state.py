@@ -46,6 +46,9 @@ class Balance(Struct, frozen=True, gc=False):
     last_login_at: datetime | None = None
     last_outcome: str = ""
     imported_at: datetime | None = None
+    # For reports: the ordinal of its last local day online, and what they have not counted yet. See `notes`.
+    online_on: int | None = None
+    notes: list[list[int]] | None = None
 
 
 class SessionState(Struct, frozen=True, gc=False):

@@ -16,13 +16,14 @@ from locations.errors import describe_database_error
 from locations.models import SiteVersion
 from locations.policy.decide import decide
 from locations.policy.messages import Decision, Request, Result
+from locations.policy.notes import noted
 from locations.policy.site import Client, Site
 from locations.policy.state import History, SessionKey
 from locations.policy.visits import restart_moment
-from locations.policy.vocabulary import Kind, Outcome, Reason
+from locations.policy.vocabulary import REJECTS, Kind, Outcome, Reason
 from locations.services import sql
 from locations.services.ledger import Ledger, free_ledger, read_ledger
-from locations.services.rows import GatewayStatusRow, HeartbeatRow, LogRow
+from locations.services.rows import GatewayStatusRow, HeartbeatRow, LogRow, RejectRow
 from locations.services.snapshot import current_site
 from locations.services.turns import tries
 
@@ -183,7 +184,9 @@ def _apply(ledger: Ledger, request: Request, result: Result) -> None:
     if decision.place is None:
         return
     if result.balance is not None:
-        ledger.put_balance(result.balance)
+        ledger.put_balance(noted(result.balance, result, ledger.device(request.mac), decision.place.zone, ledger.now))
+    if decision.outcome in REJECTS:
+        ledger.rejects.append(RejectRow(decision.place.id, ledger.now))
     ledger.put_sessions(result.sessions)
     ledger.address_reports += result.address_reports
     if result.kicks:

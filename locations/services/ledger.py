@@ -23,7 +23,7 @@ from locations.policy.vocabulary import Kind
 from locations.services import sql
 from locations.services.history import fingerprint as fingerprint  # released under this name
 from locations.services.history import fingerprint_of, history_of
-from locations.services.rows import CapRow, DisconnectRow, LogRow, RestartRow, UsageRow
+from locations.services.rows import CapRow, DisconnectRow, LogRow, RejectRow, RestartRow, UsageRow
 
 _NO_HISTORY = History()
 
@@ -74,6 +74,7 @@ class Ledger:
         self._moved: set[int] = set()
         self.log: list[LogRow] = []
         self.address_reports: list[AddressReport] = []
+        self.rejects: list[RejectRow] = []
         ended = close_restarted(loaded.sessions, loaded.restarts) if loaded.restarts else []
         self.put_sessions(session for session in ended if session.mac not in self.busy)
         self.closed_by_restarts = len(self._changed_sessions)
@@ -179,6 +180,7 @@ class Ledger:
             LogRow: self.log,
             UsageRow: usage,
             CapRow: caps,
+            RejectRow: self.rejects,
         }
 
 

@@ -8,6 +8,7 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from locations import models
+from locations.reports.devices import count_held
 from locations.services.chunks import CHUNK, change_under_locks, paced, rows_in_chunks, until_none_left
 from locations.services.history import keep_remains
 from locations.services.turns import on_free_devices
@@ -70,6 +71,7 @@ def _prune_subscribers(before: datetime) -> int:
     idle = models.Subscriber.objects.filter(cycle_start=None, seen_at__lt=before).exclude(Exists(sessions))
 
     def delete(macs: list[str]) -> int:
+        count_held(macs)
         return idle.filter(mac__in=macs).delete()[0]
 
     return sum(deleted for macs in rows_in_chunks(idle, "mac") for deleted in on_free_devices(macs, delete).results)

@@ -1,6 +1,6 @@
 """Rows that the ledger writes without model instances. Field names are column names."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from msgspec import Struct
 
@@ -39,6 +39,25 @@ class CapRow(Struct, gc=False):
     period_end: datetime
     shard: int
     volume: int
+
+
+class RejectRow(Struct, gc=False):
+    location_id: int
+    at: datetime
+    count: int = 1
+
+
+class ReportEntryRow(Struct, gc=False):
+    scope: str
+    subject: int
+    first_day: date
+    figures: str
+    hours: str
+    last_seen: str
+
+
+class ReportTotalRow(ReportEntryRow, gc=False):
+    span: str
 
 
 class RestartRow(Struct, gc=False):

@@ -1,0 +1,45 @@
+"""What a device did, noted on its balance until reports count it. That row is stored with every packet anyway."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from msgspec.structs import replace
+
+from locations.policy.messages import Result
+from locations.policy.state import MERGED, Balance, Device, SessionState
+
+# A note is a Unix time, the visits that began, and these bits. There is one for each local day.
+ONLINE, OUT_OF_VOLUME, OUT_OF_TIME = 1, 2, 4
+
+
+def _is_visit_at(session: SessionState | None, location_id: int) -> bool:
+    """A rejected request and an empty Stop leave sessions too, with neither a grant nor usage."""
+    return (
+        session is not None
+        and session.parent_id is None
+        and session.location_id == location_id
+        and session.close_cause != MERGED
+        and (session.grant_seconds > 0 or session.has_usage)
+    )
+
+
+def noted(balance: Balance, result: Result, device: Device, zone: ZoneInfo, now: datetime) -> Balance:
+    """The result's balance, with what is news of the packet. `device` is as it was before."""
+    decision, here, visits, bits = result.decision, balance.location_id, 0, 0
+    for session in result.sessions:
+        # It is negative for a service that turns out to be part of another visit.
+        visits += _is_visit_at(session, here) - _is_visit_at(device.sessions.get(session.id), here)
+    if not (visits or decision.grant or decision.usage.time or decision.usage.volume):
+        return balance
+    if balance.volume_out_at == now:
+        bits |= OUT_OF_VOLUME
+    if balance.time_out_at == now:
+        bits |= OUT_OF_TIME
+    today = now.astimezone(zone).toordinal()
+    if not (visits or bits) and balance.online_on == today:
+        return balance
+    notes, at = balance.notes or [], int(now.timestamp())
+    if notes and balance.online_on == today:
+        *notes, (at, earlier_visits, earlier_bits) = notes
+        visits, bits = visits + earlier_visits, bits | earlier_bits
+    return replace(balance, online_on=today, notes=[*notes, [at, visits, bits | ONLINE]])

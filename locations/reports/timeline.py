@@ -1,0 +1,46 @@
+"""The package and time zone that locations had at a moment, so that an edit changes no day that is over."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import date, datetime
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from locations.models import Location
+from locations.models.fields import zone_named
+from locations.models.reports import Scope
+
+
+class Setting(NamedTuple):
+    location_id: int
+    package_id: int
+    zone: ZoneInfo
+
+    @property
+    def subjects(self) -> tuple[tuple[Scope, int], ...]:
+        """Whose totals get what happens here."""
+        return (Scope.LOCATION, self.location_id), (Scope.PACKAGE, self.package_id), (Scope.TOTAL, 0)
+
+    def day_of(self, moment: datetime) -> date:
+        return moment.astimezone(self.zone).date()
+
+
+class Timeline:
+    def __init__(self, location_ids: Collection[int]) -> None:
+        self._edited_at: defaultdict[int, list[datetime]] = defaultdict(list)
+        self._settings: defaultdict[int, list[Setting]] = defaultdict(list)
+        edits = Location.history.filter(id__in=location_ids).order_by("history_date", "history_id")
+        for pk, package_id, zone, at in edits.values_list("id", "package_id", "time_zone", "history_date"):
+            self._edited_at[pk].append(at)
+            self._settings[pk].append(Setting(pk, package_id, zone_named(zone)))
+        # A script's `update()` leaves no history.
+        stored = Location.objects.filter(pk__in=location_ids).order_by().values_list("pk", "package", "time_zone")
+        for pk, package_id, zone in stored:
+            self._settings[pk][-1:] = [Setting(pk, package_id, zone_named(zone))]
+
+    def knows(self, location_id: int) -> bool:
+        return bool(self._settings[location_id])
+
+    def at(self, location_id: int, moment: datetime) -> Setting:
+        return self._settings[location_id][max(bisect_right(self._edited_at[location_id], moment) - 1, 0)]
