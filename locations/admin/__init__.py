@@ -8,6 +8,7 @@ from locations.admin import (  # noqa: F401
     packages,
     personal_data,
     places,
+    reports,
     sessions,
     subscribers,
     unknown_keys,

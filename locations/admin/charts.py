@@ -35,6 +35,12 @@ class Series(NamedTuple):
     points: Iterable[tuple[datetime, float]]
 
 
+class Bar(NamedTuple):
+    tick: str
+    title: str
+    parts: Sequence[float]
+
+
 @dataclass(frozen=True)
 class Chart:
     columns: list[dict[str, Any]]
@@ -63,22 +69,32 @@ def stacked(period: Period, write: Callable[[float], str], *series: Series) -> C
         for at, amount in one.points:
             if 0 <= (column := (at - start) // period.step) < period.columns:
                 sums[column][number] += amount
-    top, columns = _round_up(max(map(sum, sums))), []
-    for column, parts in enumerate(sums):
-        at, named = start + column * period.step, list(zip(series, parts, strict=True))
+    starts = (start + column * period.step for column in range(period.columns))
+    bars = [Bar(_tick(at, period), f"From {moment(at)}", parts) for at, parts in zip(starts, sums, strict=True)]
+    caption = f"{period.step // timedelta(hours=1)} h a bar, times in {timezone.localtime():%Z}"
+    return of_bars(bars, write, [(one.name, one.tone) for one in series], caption)
+
+
+def of_bars(
+    bars: Sequence[Bar], write: Callable[[float], str], series: Sequence[tuple[str, str]], caption: str
+) -> Chart:
+    """`series` has the name and tone of each part of a bar."""
+    top, columns = _round_up(max(sum(bar.parts) for bar in bars)), []
+    for bar in bars:
+        named = list(zip(series, bar.parts, strict=True))
         columns.append(
             {
-                "tick": _tick(at, period),
-                "title": "\n".join([f"From {moment(at)}", *(f"{one.name}: {write(part)}" for one, part in named)]),
-                "parts": [(one.tone, f"{part / top * 100:.1f}") for one, part in named if part],
+                "tick": bar.tick,
+                "title": "\n".join([bar.title, *(f"{name}: {write(part)}" for (name, _), part in named)]),
+                "parts": [(tone, f"{part / top * 100:.1f}") for (_, tone), part in named if part],
             }
         )
     return Chart(
         columns,
-        [(one.name, one.tone, write(sum(parts[number] for parts in sums))) for number, one in enumerate(series)],
+        [(*one, write(sum(bar.parts[number] for bar in bars))) for number, one in enumerate(series)],
         (write(top), write(top / 2)),
-        f"{period.step // timedelta(hours=1)} h a bar, times in {timezone.localtime():%Z}",
-        not any(map(any, sums)),
+        caption,
+        not any(any(bar.parts) for bar in bars),
     )
 
 

@@ -15,6 +15,7 @@ _SITE = ("view_package", "view_location", "view_gateway")
 _GROUPS: dict[str, list[tuple[str, ...]]] = {
     "": [
         ("Dashboard", "monitoring", "admin:index"),
+        ("Reports", "summarize", "admin:reports", "view_report"),
         ("What would happen?", "science", "admin:what_if", "view_subscriber", *_SITE),
     ],
     "Devices": [

@@ -140,6 +140,7 @@ class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
         _with_figures([location])
         lists = {"Subscribers": Subscriber, "Decisions": DecisionLog, "Usage": LocationUsage}
         links = [words.link(words.admin_url(model, location=location.code), name) for name, model in lists.items()]
+        links.append(words.link(words.report_url(location.code), "Report"))
         cap = {} if location.volume_cap is None else {"Volume cap": self.cap(location)}
         return {
             "Now": self.state(location),

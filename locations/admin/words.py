@@ -124,6 +124,10 @@ def device_url(mac: str) -> str:
     return reverse("admin:device", args=[mac])
 
 
+def report_url(location_code: str) -> str:
+    return f"{reverse('admin:reports')}?{urlencode({'location': location_code})}"
+
+
 def device_link(mac: str) -> str:
     return link(device_url(mac), mac, "mp-link mp-code") if mac else NOTHING
 

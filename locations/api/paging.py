@@ -32,6 +32,14 @@ def _after(order: tuple[str, ...], values: list[Any]) -> Q:
     return Q(**{f"{name}__{beyond}e": values[0]}) & (past | _after(order[1:], values[1:]))
 
 
+def refuse_strange_parameters(request: HttpRequest, asked: Schema) -> None:
+    known = type(asked).model_fields
+    if unknown := request.GET.keys() - known:
+        raise Refused(f"{min(unknown)!r} is not a parameter of this list: use {', '.join(known)}.")
+    if repeated := [name for name, values in request.GET.lists() if len(values) > 1]:
+        raise Refused(f"{repeated[0]!r} is given more than once.")
+
+
 def page(
     request: HttpRequest,
     asked: Paging,
@@ -40,11 +48,7 @@ def page(
     show: Callable[[Any], object] = lambda row: row,
 ) -> dict[str, Any]:
     """One page of `rows`, which `order` must tell apart."""
-    known = type(asked).model_fields
-    if unknown := request.GET.keys() - known:
-        raise Refused(f"{min(unknown)!r} is not a parameter of this list: use {', '.join(known)}.")
-    if repeated := [name for name, values in request.GET.lists() if len(values) > 1]:
-        raise Refused(f"{repeated[0]!r} is given more than once.")
+    refuse_strange_parameters(request, asked)
     signer = signing.Signer(salt=f"cursor {rows.model.__name__} {order}")
     if asked.cursor:
         try:

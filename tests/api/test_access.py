@@ -25,6 +25,7 @@ ROUTES = {
     "POST /devices/{mac}/disconnect": ("Support", "disconnect_subscriber", None),
     "POST /devices/{mac}/erase": ("NOC", "erase_subscriber", {"reason": "asked for"}),
     "POST /devices/{mac}/download": ("NOC", "download_subscriber", None),
+    "GET /report": ("Viewer", "view_report", None),
     "GET /packages": ("Viewer", "view_package", None),
     "POST /packages": ("NOC", "add_package", PACKAGE | {"name": "New"}),
     "GET /packages/{name}": ("Viewer", "view_package", None),
