@@ -15,14 +15,16 @@ from locations.models.fields import total
 from locations.policy import cycles
 from locations.policy.decide import decide
 from locations.policy.messages import Decision, Request
+from locations.policy.notes import noted
 from locations.policy.site import Client, Place, Site
 from locations.policy.state import History
+from locations.policy.vocabulary import REJECTS
 from locations.services import actions, sql
 from locations.services.answering import log_row
 from locations.services.ledger import Ledger, held_ledger
 from locations.services.overview import whole_hour
-from locations.services.rows import TallyRow
-from macportal.demo import past_visits, timetable
+from locations.services.rows import RejectRow, TallyRow
+from macportal.demo import earlier, past_visits, timetable
 
 MARK = "Sample data"
 CROWD = 1  # released under this name: how many visits each one stands for in the totals
@@ -72,8 +74,10 @@ class _Replay:
         new_id, device = ledger.store.next_session_id(), ledger.device(request.mac)
         result = decide(request, device, History(), site, ledger.now, new_id)
         decision = result.decision
-        if result.balance:
-            ledger.put_balance(result.balance)
+        if result.balance and decision.place:
+            ledger.put_balance(noted(result.balance, result, device, decision.place.zone, ledger.now))
+        if decision.place and decision.outcome in REJECTS:
+            ledger.rejects.append(RejectRow(decision.place.id, ledger.now))
         ledger.put_sessions(result.sessions)
         ledger.address_reports += result.address_reports
         if new_id in device.sessions:
@@ -87,9 +91,10 @@ class _Replay:
 
 @transaction.atomic
 def add_history(site: Site, visited: list[tuple[Place, Client]]) -> None:
-    """The week up to now, with a block and a top-up."""
+    """The week up to now, with a block and a top-up, and for reports the months before it."""
     now = timezone.now()
     _Replay(site, visited, now - _WEEK, now).run()
+    earlier.add_months([place for place, _ in visited], now - _WEEK, now)
     macs = list(Subscriber.objects.order_by("seen_at").values_list("mac", flat=True)[:2])
     if len(macs) == 2:
         actions.block(mac=macs[0], actor="sample", reason=f"{MARK}: reported for abuse")
