@@ -89,7 +89,7 @@ def site_file(locations: int) -> str:
     return "\n".join(entries)
 
 
-_LOG_IN = """
+LOG_IN = """
 from django.test import Client
 user = User.objects.create_user("noc", is_staff=True)
 user.groups.add(Group.objects.get(name="NOC"))
@@ -124,7 +124,7 @@ class Console:
                 )
             link.execute("VACUUM ANALYZE")
             [(self.mac,)] = link.execute(f"SELECT {_MAC.format(7)}").fetchall()
-        self.cookie = f"sessionid={self.shell(_LOG_IN)}"
+        self.cookie = f"sessionid={self.shell(LOG_IN)}"
         self.installation.spawn("web")
         eventually(self._is_listening, 60)
 
