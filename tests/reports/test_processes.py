@@ -1,0 +1,120 @@
+"""Reports with real processes: sweeps side by side, a backup, an upgrade and a browser."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from locations.services.sweeps import run_sweep
+from tests.console.test_browser import console as console
+from tests.operations.steps import throttled
+from tests.production.test_upgrade import FIRST_RELEASE, migrate
+from tests.reports.steps import EVER, figures, report, rows_of, total, visit
+from tests.support import wire as w
+from tests.support.phone import CODE, KB, SITE, TIME, Phone
+
+ASK = ("report", "--since", EVER[0], "--until", EVER[1])
+
+
+def test_sweeps_beside_each_other_and_beside_traffic_count_everything_once(running):
+    for _ in range(250):
+        visit(running.server)
+    sweeps, devices = [running.spawn("sweep", *["reports"] * 15) for _ in range(2)], 250
+    while devices < 3000 and any(sweep.poll() is None for sweep in sweeps):
+        visit(running.server)
+        devices += 1
+    assert [sweep.wait(120) for sweep in sweeps] == [0, 0], running.log.read_text()
+    assert figures("devices visits time volume") == (devices, devices, 60 * devices, 1000 * devices)
+
+
+def test_a_backup_holds_the_totals_and_what_is_not_counted_yet(installation, tmp_path):
+    installation.set_up(SITE).start()
+    regular = throttled(installation.server)
+    installation.run("sweep", "reports")
+    visit(installation.server, mac=regular.mac)
+    visit(installation.server)
+    installation.stop()
+    installation.run("backup", backup := tmp_path / "backup.gz")
+    installation.run("sweep", "reports")
+    [before] = rows_of(installation.run(*ASK))
+    installation.run("restore", backup, "--replace")
+    installation.run("sweep", "reports")
+    assert rows_of(installation.run(*ASK)) == [before]
+    assert (before["devices"], before["visits"], before["volume"]) == (2, 4, KB * 1024 + 1000)
+
+
+class TestUpgrade:
+    REGULAR, HEAVY, IMPORTED, PRUNED = (f"02:00:00:00:aa:0{number}" for number in range(4))
+
+    @pytest.fixture
+    def site(self, clock, transactional_db):
+        """Rows of the first release, at a location in India, where days begin at 18:30 UTC."""
+        old = migrate(FIRST_RELEASE)
+        try:
+            self.store(lambda model, **values: old.get_model("locations", model).objects.create(**values))
+        finally:
+            migrate()
+
+    def store(self, create):
+        def at(day, hour, month=3):
+            return datetime(2026, month, day, tzinfo=UTC) + timedelta(hours=hour)
+
+        package = create("Package", name="Free 300", service="WIFI", time=TIME, volume=KB * 1024)
+        here = {"location": create("Location", code=CODE, package=package, time_zone="Asia/Kolkata")}
+        gateway = create("Gateway", name="bng-1", address="127.0.0.1", secret=w.SECRET.decode(), signature="optional")
+        create("SiteVersion", pk=1, token=11)
+        create("Subscriber", mac=self.REGULAR, created_at=at(2, 18), **here)
+        create("Subscriber", mac=self.HEAVY, created_at=at(10, 9), volume_out_at=at(10, 10), **here)
+        create("Subscriber", mac=self.IMPORTED, created_at=at(1, 0), imported_at=at(2, 0), **here)
+        create("Subscriber", mac=self.PRUNED, created_at=at(5, 0, month=1), **here)
+        create("PrunedSession", pk=1, opened_at=at(5, 0, month=1), pruned_at=at(1, 0))
+
+        def session(mac, opened, seen, **more):
+            times = {"opened_at": opened, "seen_at": seen, "stale_at": seen + timedelta(hours=9)}
+            names = {"mac": mac, "gateway": gateway, "nas": "BNG-01", "source": "127.0.0.1"}
+            return create("Session", cycle=1, **names, **times, **here, **{"counted_time": 60, "acct_time": 60} | more)
+
+        session(self.REGULAR, at(2, 18), at(2, 19), parent=session(self.REGULAR, at(2, 18), at(2, 19)), is_access=False)
+        session(self.REGULAR, at(4, 9), at(4, 9), counted_time=0)  # an empty Stop
+        session(self.HEAVY, at(10, 9), at(10, 10), session_id="open")
+        session(self.IMPORTED, at(3, 9), at(3, 10))
+        for hour, volume in ((at(5, 0.5, month=1), 1), (at(2, 17.5), 20), (at(2, 18.5), 300), (at(10, 11.5), 4000)):
+            create("LocationUsage", hour=hour, volume=volume, **here)
+        for hour in (18.4, 18.6, 18.7):
+            create("DecisionLog", at=at(2, hour), mac=self.REGULAR, outcome="initial_reject", reason="no_time", **here)
+        create("DecisionLog", at=at(2, 19), outcome="reject", reason="unknown_location")
+
+    def test_stored_records_fill_the_totals(self, site):
+        names = "devices new_devices visits volume devices_out_of_volume devices_out_of_time rejects"
+        assert figures(names, "2026-03-02") == (1, 1, 1, 20, 0, 1, 1)
+        assert figures(names, "2026-03-03") == (2, 0, 1, 300, 0, 0, 2)
+        assert figures(names, "2026-03-04", "2026-03-31") == (1, 1, 1, 4000, 1, 0, 0)
+        assert figures(names) == total(names) == (4, 3, 3, 4321, 1, 1, 3)
+        assert [report(day)[CODE]["counts"] for day in ("2026-01-05", "2026-03-10")] == ["at least", "exact"]
+
+    @pytest.mark.parametrize("sweeps_first", [False, True])
+    def test_a_visit_that_goes_on_is_not_counted_again(self, server, sweeps_first):
+        if sweeps_first:
+            run_sweep("reports")
+        phone = Phone(server, mac=self.HEAVY)
+        phone.access_id = "open"
+        phone.account(w.INTERIM, 100, 50_000, access=True)
+        visit(server, mac=self.REGULAR)
+        assert figures("devices new_devices visits volume", "2026-03-10") == (2, 1, 2, 55_000)
+
+
+def test_a_locations_report_prints_as_one_page(console, running):
+    throttled(running.server).account(w.STOP, 30, 7000)
+    run_sweep("reports")
+    page = console("Viewer", color_scheme="dark")
+    page.get_by_role("link", name="Reports").click()
+    page.get_by_role("link", name="This year").click()
+    page.get_by_role("link", name="Central Station").click()
+    page.get_by_role("heading", name="Central Station").wait_for()
+    page.evaluate("() => { window.print = () => { document.title = 'printed' } }")
+    page.get_by_role("button", name="Print").click()
+    assert page.title() == "printed"
+    page.emulate_media(media="print")
+    assert page.locator(".mp-heat").is_visible() and not page.get_by_role("link", name="Dashboard").is_visible()
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
