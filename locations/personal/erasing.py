@@ -11,6 +11,7 @@ from locations.personal.mentions import find_mentions
 from locations.personal.spellings import Spellings
 from locations.personal.staged import remove_staged
 from locations.policy import kicks
+from locations.reports.devices import count_held
 from locations.services.actions import device_mac, tidy_reason
 from locations.services.history import keep_remains
 from locations.services.ledger import read_ledger
@@ -97,6 +98,7 @@ def _standing(mac: str) -> dict[str, int]:
 
 
 def _remove_own(mac: str) -> dict[str, int]:
+    count_held([mac])  # reports may not have its last visits yet
     keep_remains(Session.objects.filter(mac=mac), timezone.now(), erased=True)
     # The console's request keys hold the MAC.
     AuditRecord.objects.filter(mac=mac, request_key__contains=mac).update(request_key=None)

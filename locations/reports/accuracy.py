@@ -30,9 +30,9 @@ def accuracy_of(period: Period) -> Accuracy:
     for what, until in losses.items():
         if until and counted.since <= (day := _last_day_of(until)):
             too_low.append(f"Up to {day}, {what} may be too low: records were pruned before reports were installed.")
-    if (counted.length - 1) * DAY > timedelta(seconds=settings.KEEP_IDLE_SUBSCRIBERS):
+    if counted.length * DAY > timedelta(seconds=settings.KEEP_IDLE_SUBSCRIBERS):
         away = rough_duration(settings.KEEP_IDLE_SUBSCRIBERS)
-        too_high.append(f"A device that stayed away for over {away} was forgotten, and counts again.")
+        too_high.append(f"Devices may be too high, by up to the new ones: one that was away for {away} counts again.")
     word = (ROUGH if too_high else AT_LEAST) if too_low else AT_MOST if too_high else EXACT
     return Accuracy(word, too_low + too_high)
 

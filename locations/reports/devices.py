@@ -51,7 +51,8 @@ def count_held(macs: Collection[str]) -> int:
     location_ids = {row[2] for row in found if row[3]}
     if not location_ids:
         return 0
-    timeline, entries, changes = Timeline(location_ids), Entries(), {}
+    timeline, entries = Timeline(location_ids), Entries()
+    changes: dict[int, tuple[None, list[CountedDay]]] = {}
     for _, rows in groupby(found, lambda row: row[0]):
         subscribers = {row[1]: Noted(*row[2:]) for row in rows}
         counted = count_device(list(subscribers.values()), timeline, entries)

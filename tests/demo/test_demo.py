@@ -25,6 +25,7 @@ from radiusworker.gateways import Gateways
 from radiusworker.simulator.link import Link
 from radiusworker.simulator.run import tick_seconds
 from tests.console.pages import text
+from tests.reports.steps import report
 from tests.support.phone import Phone
 
 pytestmark = pytest.mark.django_db
@@ -113,7 +114,9 @@ def by_location(rows, time, volume):
 
 def assert_figures_agree():
     visits, now = Session.objects.filter(parent=None), timezone.now()
-    usage = by_location(LocationUsage.objects, "time", F("volume") + F("fair_use_volume"))
+    # The months before the first decision have only usage and reports.
+    played = LocationUsage.objects.filter(hour__gt=DecisionLog.objects.earliest("at").at - HOUR)
+    usage = by_location(played, "time", F("volume") + F("fair_use_volume"))
     assert len(usage) >= 4
     assert usage == by_location(visits, "counted_time", "counted_volume")
     assert usage == by_location(DecisionLog.objects, "used_time", "used_volume")
@@ -125,13 +128,14 @@ def assert_figures_agree():
         assert one.volume_quota - one.volume_left == charged["volume"]
         assert one.time_left is None or one.time_quota - one.time_left == charged["time"]
     capped = Location.objects.get(volume_cap__isnull=False)
-    today = capped.usage.filter(hour__gte=now.replace(hour=0, minute=0, second=0, microsecond=0))
+    today = played.filter(location=capped, hour__gte=now.replace(hour=0, minute=0, second=0, microsecond=0))
     against_cap = CapUsage.objects.filter(period_end__gt=now)
     assert against_cap.aggregate(n=Sum("volume")) == today.aggregate(n=Sum("volume"))
     overview.refresh()
     figures = overview.current_figures()
     assert sum(figures.online.values()) == open_visits().count()
-    charted = sum(hour.get("volume", 0) + hour.get("fair_use_volume", 0) for hour in figures.hours.values())
+    hours = [figures.hours[hour] for hour in set(played.values_list("hour", flat=True))]
+    charted = sum(hour["volume"] + hour["fair_use_volume"] for hour in hours)
     assert charted == sum(volume for _, volume in usage.values())
 
 
@@ -156,6 +160,22 @@ def test_the_demo_has_a_marked_week_whose_records_agree_and_is_added_once(client
         assert all(hour["volume"] and hour["fair_use_volume"] and hour["rejected:no_time"] for hour in hours)
         client.force_login(admin_user, "django.contrib.auth.backends.ModelBackend")
         assert "Sample data" in text(client.get("/admin/"))
+
+
+def test_the_demo_has_reports_of_last_month_and_the_one_before_that_agree_with_its_usage(demo_at):
+    demo_at(datetime(2030, 4, 3, 12, 20, tzinfo=UTC))
+    demo.install()
+    for day in ("2030-02-01", "2030-03-31"):
+        assert report(day, by="total")["All locations"]["devices"]
+    march = report("2030-03-01", "2030-03-31")
+    for location in Location.objects.all():
+        row, zone = march[location.code], location.place().zone
+        used = location.usage.filter(
+            hour__gte=datetime(2030, 3, 1, tzinfo=zone), hour__lt=datetime(2030, 4, 1, tzinfo=zone)
+        )
+        sums = used.aggregate(**{f"all_{name}": Sum(name) for name in ("time", "volume", "fair_use_volume")})
+        assert (row["time"], row["volume"], row["fair_use_volume"]) == tuple(sums.values())
+        assert row["visits"] >= row["devices"] >= row["new_devices"] > 0 < row["previous_devices"]
 
 
 def test_the_demo_adds_no_history_among_real_records(server):

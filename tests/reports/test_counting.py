@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 from django.apps import apps
+from django.core.management import call_command
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
@@ -20,6 +21,7 @@ from locations.models import (
     Session,
     Subscriber,
 )
+from locations.personal.erasing import erase
 from locations.reports.devices import count_noted
 from locations.services import actions
 from locations.services.sweeps import run_sweep
@@ -160,7 +162,7 @@ def test_a_new_package_or_zone_leaves_the_past_as_it_was(server, clock, sweeps_b
 def test_an_imported_subscriber_is_not_new(server, tmp_path):
     file = tmp_path / "old.csv"
     file.write_text(f"mac,location,time_left,volume_left,cycle_start\n02:00:00:00:aa:01,{CODE},1h,1 GB,\n")
-    command("import_subscribers", str(file))
+    call_command("import_subscribers", str(file), verbosity=0)
     assert figures("devices") == (0,)
     visit(server, mac="02:00:00:00:aa:01")
     assert figures("devices new_devices") == total("devices new_devices") == (1, 0)
@@ -176,6 +178,23 @@ def test_totals_outlive_every_record_of_the_device(server, clock, sweeps_first):
         run_sweep(name)
     assert not any(model.objects.exists() for model in (Subscriber, Session, DecisionLog))
     assert figures("devices visits devices_out_of_volume fair_use_volume", TODAY) == (1, 2, 1, 7000)
+
+
+@pytest.mark.parametrize("sweeps_first", [False, True])
+def test_erasing_a_device_leaves_the_totals(server, sweeps_first):
+    location("2")
+    phone = throttled(server)
+    phone.quota(TIME, 0)
+    visit(server, "2", mac=phone.mac)
+    if sweeps_first:
+        run_sweep("reports")
+    erase(mac=phone.mac, actor="test", reason="asked for")
+    assert not Subscriber.objects.exists()
+    names = "devices visits devices_out_of_volume devices_out_of_time rejects volume"
+    for _ in range(2):
+        assert figures(names) == (1, 2, 1, 1, 1, KB * 1024)
+        assert total(names) == (1, 3, 1, 1, 1, KB * 1024 + 1000)
+        phone.account(w.STOP, TIME, 0)
 
 
 def test_what_is_stored_does_not_depend_on_the_mac(server):

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from uuid import uuid4
 
 import pytest
 
@@ -62,7 +63,7 @@ class TestUpgrade:
         package = create("Package", name="Free 300", service="WIFI", time=TIME, volume=KB * 1024)
         here = {"location": create("Location", code=CODE, package=package, time_zone="Asia/Kolkata")}
         gateway = create("Gateway", name="bng-1", address="127.0.0.1", secret=w.SECRET.decode(), signature="optional")
-        create("SiteVersion", pk=1, token=11)
+        create("SiteVersion", pk=1, token=uuid4().int >> 66)  # a process keeps the site of a token that it knows
         create("Subscriber", mac=self.REGULAR, created_at=at(2, 18), **here)
         create("Subscriber", mac=self.HEAVY, created_at=at(10, 9), volume_out_at=at(10, 10), **here)
         create("Subscriber", mac=self.IMPORTED, created_at=at(1, 0), imported_at=at(2, 0), **here)
@@ -72,7 +73,8 @@ class TestUpgrade:
         def session(mac, opened, seen, **more):
             times = {"opened_at": opened, "seen_at": seen, "stale_at": seen + timedelta(hours=9)}
             names = {"mac": mac, "gateway": gateway, "nas": "BNG-01", "source": "127.0.0.1"}
-            return create("Session", cycle=1, **names, **times, **here, **{"counted_time": 60, "acct_time": 60} | more)
+            usual = {"session_id": uuid4().hex, "cycle": 1, "counted_time": 60, "acct_time": 60}
+            return create("Session", **names, **times, **here, **usual | more)
 
         session(self.REGULAR, at(2, 18), at(2, 19), parent=session(self.REGULAR, at(2, 18), at(2, 19)), is_access=False)
         session(self.REGULAR, at(4, 9), at(4, 9), counted_time=0)  # an empty Stop
