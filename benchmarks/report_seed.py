@@ -10,7 +10,7 @@ from django.utils import timezone
 from benchmarks.traffic import mac_of
 from locations.models import Location, ReportTotal
 from locations.models.reports import Scope, Span
-from locations.policy.notes import ONLINE
+from locations.policy.notes import ONLINE, write_notes
 from locations.policy.state import Balance
 from locations.reports.counts import Counts, Figures
 from locations.reports.periods import DAY, start_of
@@ -63,7 +63,7 @@ def totals(since: str, until: str) -> None:
 def sweep_after_visits(each: int) -> None:
     """Print the seconds and CPU seconds of a sweep, after so many devices came to every location."""
     now, ids = timezone.now(), list(Location.objects.values_list("pk", flat=True))
-    notes = [[int(now.timestamp()), 1, ONLINE]]
+    notes = write_notes([(int(now.timestamp()), 1, ONLINE)])
     balances = [Balance(mac_of(n), pk, now, now, notes=notes) for n, pk in enumerate(ids * each)]
     sql.write({Balance: balances, UsageRow: [UsageRow(pk, whole_hour(now), 0, 600, 10**8) for pk in ids]})
     began, cpu = time.perf_counter(), time.process_time()

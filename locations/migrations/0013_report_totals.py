@@ -110,7 +110,7 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="subscriber",
             name="notes",
-            field=models.JSONField(blank=True, null=True, verbose_name="not yet in reports"),
+            field=models.TextField(blank=True, null=True, verbose_name="not yet in reports"),
         ),
         migrations.AddField(
             model_name="subscriber",

@@ -3,7 +3,6 @@
 The hourly usage needs nothing: the sweep counts every row that it has not seen.
 """
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -61,7 +60,7 @@ def as_notes(events: list[Event], zone: ZoneInfo) -> str:
         note = days.setdefault(at.astimezone(zone).date(), [int(at.timestamp()), 0, 0])
         note[1] += began
         note[2] |= bits | ONLINE
-    return json.dumps(list(days.values()))
+    return " ".join(str(number) for note in days.values() for number in note)
 
 
 def device_ranges(subscribers: Any) -> Iterator[list[str]]:

@@ -31,7 +31,7 @@ class Subscriber(models.Model):
     imported_at = models.DateTimeField(null=True, blank=True)
     # For reports. `policy.notes` explains the first two, and `reports.devices` the last, which workers leave alone.
     online_on = models.IntegerField("last day online", null=True, blank=True)
-    notes = models.JSONField("not yet in reports", null=True, blank=True)
+    notes = models.TextField("not yet in reports", null=True, blank=True)
     counted_days = models.JSONField("last days in reports", null=True, blank=True)
 
     class Meta:

@@ -1,6 +1,11 @@
-"""What a device did, noted on its balance until reports count it. That row is stored with every packet anyway."""
+"""What a device did, noted on its balance until reports count it. That row is stored with every packet anyway.
 
+Notes are a plain text, since JSON would be parsed and written again for each packet, by the worker and the database.
+"""
+
+from collections.abc import Iterable
 from datetime import datetime
+from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
@@ -8,8 +13,18 @@ from msgspec.structs import replace
 from locations.policy.messages import Result
 from locations.policy.state import MERGED, Balance, Device, SessionState
 
-# A note is a Unix time, the visits that began, and these bits. There is one for each local day.
 ONLINE, OUT_OF_VOLUME, OUT_OF_TIME = 1, 2, 4
+# A Unix time, the visits that began, and those bits. There is one for each local day.
+Note: TypeAlias = tuple[int, int, int]
+
+
+def read_notes(text: str | None) -> list[Note]:
+    numbers = map(int, (text or "").split())
+    return list(zip(numbers, numbers, numbers, strict=True))
+
+
+def write_notes(notes: Iterable[Note]) -> str:
+    return " ".join([f"{at} {visits} {bits}" for at, visits, bits in notes])
 
 
 def _is_visit_at(session: SessionState | None, location_id: int) -> bool:
@@ -38,8 +53,8 @@ def noted(balance: Balance, result: Result, device: Device, zone: ZoneInfo, now:
     today = now.astimezone(zone).toordinal()
     if not (visits or bits) and balance.online_on == today:
         return balance
-    notes, at = balance.notes or [], int(now.timestamp())
+    notes, at = read_notes(balance.notes) if balance.notes else [], int(now.timestamp())
     if notes and balance.online_on == today:
-        *notes, (at, earlier_visits, earlier_bits) = notes
+        at, earlier_visits, earlier_bits = notes.pop()
         visits, bits = visits + earlier_visits, bits | earlier_bits
-    return replace(balance, online_on=today, notes=[*notes, [at, visits, bits | ONLINE]])
+    return replace(balance, online_on=today, notes=write_notes([*notes, (at, visits, bits | ONLINE)]))

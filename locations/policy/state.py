@@ -48,7 +48,7 @@ class Balance(Struct, frozen=True, gc=False):
     imported_at: datetime | None = None
     # For reports: the ordinal of its last local day online, and what they have not counted yet. See `notes`.
     online_on: int | None = None
-    notes: list[list[int]] | None = None
+    notes: str | None = None
 
 
 class SessionState(Struct, frozen=True, gc=False):

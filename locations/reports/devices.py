@@ -1,17 +1,20 @@
 """Counting the notes that packets leave on subscribers: see `policy.notes`."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from itertools import groupby, pairwise
 from typing import NamedTuple, TypeAlias
 
+from django.db.models.functions import Length
+
+from locations.database.limits import long_job
 from locations.models import Subscriber
 from locations.models.reports import Scope
-from locations.policy.notes import ONLINE, OUT_OF_TIME, OUT_OF_VOLUME
+from locations.policy.notes import ONLINE, OUT_OF_TIME, OUT_OF_VOLUME, read_notes
 from locations.reports.entries import Entries
 from locations.reports.timeline import Timeline
-from locations.services.chunks import rows_in_chunks
+from locations.services.chunks import CHUNK, paced
 from locations.services.sql.updating import update_each
 from locations.services.turns import on_every_device, on_free_devices
 
@@ -22,6 +25,8 @@ _ONLINE = 0
 _LONG_AGO = 0
 # Zones are up to two dates apart, so a day can come before the last two, and then needs the one before those.
 _DAYS_KEPT = 4
+# About 1,000 notes.
+_CHARACTERS_AT_ONCE = 15_000
 
 # A kind, a package's id and a day's ordinal.
 CountedDay: TypeAlias = tuple[int, int, int]
@@ -31,18 +36,34 @@ class Noted(NamedTuple):
     """One subscriber."""
 
     location_id: int
-    notes: Sequence[Sequence[int]] | None
-    counted_days: Sequence[Sequence[int]] | None = None
-    imported_at: datetime | None = None
+    notes: str | None
+    counted_days: Sequence[Sequence[int]] | None
+    imported_at: datetime | None
 
 
 def count_noted() -> int:
     counted, busy = 0, []
-    for macs in rows_in_chunks(Subscriber.objects.filter(notes__isnull=False), "mac"):
+    for macs, _ in zip(_noted_in_chunks(), paced(), strict=False):
         turn = on_free_devices(macs, count_held)
         counted += sum(turn.results)
         busy += turn.busy
     return counted + (sum(on_every_device(busy, count_held).results) if busy else 0)
+
+
+def _noted_in_chunks() -> Iterator[list[str]]:
+    """Fewer at a time where they have the notes of many days, as after an upgrade."""
+    noted = Subscriber.objects.filter(notes__isnull=False).order_by("location_id")
+    with long_job():
+        found = list(noted.values_list("mac", Length("notes")))
+    chunk, characters = [], 0
+    for mac, length in found:
+        chunk.append(mac)
+        characters += length
+        if len(chunk) >= CHUNK or characters >= _CHARACTERS_AT_ONCE:
+            yield chunk
+            chunk, characters = [], 0
+    if chunk:
+        yield chunk
 
 
 def count_held(macs: Collection[str]) -> int:
@@ -55,14 +76,14 @@ def count_held(macs: Collection[str]) -> int:
     changes: dict[int, tuple[None, list[CountedDay]]] = {}
     for _, rows in groupby(found, lambda row: row[0]):
         subscribers = {row[1]: Noted(*row[2:]) for row in rows}
-        counted = count_device(list(subscribers.values()), timeline, entries)
+        counted = _count_device(list(subscribers.values()), timeline, entries)
         changes |= {pk: (None, counted[one.location_id]) for pk, one in subscribers.items() if one.notes}
     update_each(Subscriber, ("notes", "counted_days"), changes)
     entries.store()
     return len(changes)
 
 
-def count_device(subscribers: Sequence[Noted], timeline: Timeline, entries: Entries) -> dict[int, list[CountedDay]]:
+def _count_device(subscribers: Sequence[Noted], timeline: Timeline, entries: Entries) -> dict[int, list[CountedDay]]:
     """Given all of a device's subscribers, return their new `counted_days` by location."""
     before = {one.location_id: {(k, p, d) for k, p, d in one.counted_days or ()} for one in subscribers}
     after = {one.location_id: before[one.location_id] | _count_visits(one, timeline, entries) for one in subscribers}
@@ -83,7 +104,7 @@ def count_device(subscribers: Sequence[Noted], timeline: Timeline, entries: Entr
 def _count_visits(subscriber: Noted, timeline: Timeline, entries: Entries) -> set[CountedDay]:
     """Return the days of its notes."""
     days: set[CountedDay] = set()
-    for seconds, visits, bits in subscriber.notes or ():
+    for seconds, visits, bits in read_notes(subscriber.notes):
         # The end of that second, so that it is not before an edit that the packet followed.
         moment = datetime.fromtimestamp(seconds, UTC).replace(microsecond=999_999)
         setting = timeline.at(subscriber.location_id, moment)

@@ -9,7 +9,7 @@ from django.utils import timezone
 from locations.models import CountedUsage, LocationUsage, ReportProgress
 from locations.reports.entries import Entries
 from locations.reports.timeline import Timeline
-from locations.services.chunks import CHUNK, paced, rows_in_chunks
+from locations.services.chunks import CHUNK, in_chunks, paced, rows_in_chunks
 
 _AMOUNTS = ("time", "volume", "fair_use_volume")
 _HOUR = timedelta(hours=1)
@@ -52,7 +52,9 @@ def _settle(through: datetime) -> None:
         progress = ReportProgress.hold()
         progress.settled_through = max(through, progress.settled_through or through)
         progress.save(update_fields=["settled_through"])
-    for ids in rows_in_chunks(CountedUsage.objects.filter(usage__hour__lte=through), "pk"):
+    # Given a condition on the hour, SQLite would walk every old row of the usage.
+    over = [pk for pk, hour in CountedUsage.objects.values_list("pk", "usage__hour") if hour <= through]
+    for ids in in_chunks(over):
         with transaction.atomic():
             ReportProgress.hold()
             CountedUsage.objects.filter(pk__in=ids).delete()

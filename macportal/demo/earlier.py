@@ -7,6 +7,7 @@ from random import Random
 
 from locations.models import LocationUsage, Subscriber, UncountedReject
 from locations.policy import cycles
+from locations.policy.notes import read_notes, write_notes
 from locations.policy.site import Place
 from locations.reports.devices import BITS
 from locations.reports.entries import Entries
@@ -47,15 +48,16 @@ def add_months(places: list[Place], start: datetime, end: datetime) -> None:
     timeline, entries, random = Timeline(list(repeats)), Entries(), Random(0)
     _add_usage(repeats)
     regulars = {}
-    for pk, location_id, notes in Subscriber.objects.exclude(notes=None).values_list("pk", "location", "notes"):
+    for pk, location_id, text in Subscriber.objects.values_list("pk", "location", "notes"):
+        notes = read_notes(text)
         earlier = [
             (at, visits, bits)
-            for seconds, visits, bits in notes or ()
+            for seconds, visits, bits in notes
             for at, share in repeats[location_id].of(datetime.fromtimestamp(seconds, UTC))
             if random.random() < share
         ]
-        if notes and len(notes) > 1:
-            regulars[pk] = [sorted([int(at.timestamp()), visits, bits] for at, visits, bits in earlier) + notes]
+        if len(notes) > 1:
+            regulars[pk] = [write_notes(sorted((int(at.timestamp()), n, bits) for at, n, bits in earlier) + notes)]
             continue
         # It came once, and so did another like it in each earlier week.
         for at, visits, bits in earlier:

@@ -22,7 +22,8 @@ from locations.models import (
     Subscriber,
 )
 from locations.personal.erasing import erase
-from locations.reports.devices import count_noted
+from locations.policy.notes import ONLINE, read_notes, write_notes
+from locations.reports import devices
 from locations.services import actions
 from locations.services.sweeps import run_sweep
 from tests.operations.steps import online, throttled
@@ -201,7 +202,7 @@ def test_what_is_stored_does_not_depend_on_the_mac(server):
     location("2")
     visit(server, mac="02:00:00:00:aa:01")
     visit(server, "2", mac="06:12:34:56:78:9a")
-    count_noted()
+    devices.count_noted()
     for model in (ReportEntry, ReportTotal):
         stored = model.objects.filter(scope="location").values_list("first_day", "figures", "hours", "last_seen")
         first, second = (sorted(stored.filter(subject=pk)) for pk in Location.objects.values_list("pk", flat=True))
@@ -254,8 +255,18 @@ def test_an_update_stores_nothing_for_reports_but_the_first_of_a_day(server, clo
     clock.shift(900)
     for seconds in (900, 960):
         phone.account(w.INTERIM, seconds, seconds * 100)
-    assert len(Subscriber.objects.get().notes) == 1
+    assert len(read_notes(Subscriber.objects.get().notes)) == 1
     assert [model.objects.count() for model in ours] == before
+
+
+def test_devices_with_many_days_to_count_are_held_a_few_at_a_time(site, monkeypatch):
+    notes = write_notes((int(timezone.now().timestamp()) - day * DAY, 1, ONLINE) for day in range(300, 0, -1))
+    for number in range(10):
+        Subscriber.objects.create(mac=f"02:00:00:00:aa:0{number}", location=Location.objects.get(), notes=notes)
+    held, count_held = [], devices.count_held
+    monkeypatch.setattr(devices, "count_held", lambda macs: held.append(len(macs)) or count_held(macs))
+    assert figures("devices visits") == (10, 3000)
+    assert held == [4, 4, 2]
 
 
 def test_a_sweep_with_nothing_new_writes_no_totals(server):

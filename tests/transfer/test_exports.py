@@ -57,7 +57,7 @@ enabled = false
 
 
 def state():
-    fields = set(Balance.__struct_fields__) - {"location_id", "cycle", "imported_at"}
+    fields = set(Balance.__struct_fields__) - {"location_id", "cycle", "imported_at", "online_on", "notes"}
     balances = Subscriber.objects.order_by("mac", "location__code").values("location__code", *fields)
     blocks = BlockedMac.objects.order_by("mac").values("mac", "reason", "blocked_by", "blocked_at")
     return write_site(secrets=False), list(balances), list(blocks), exported("locations")
