@@ -80,7 +80,9 @@ def note_devices(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
         events, cycles = visits(sessions.filter(mac__in=macs)), run_outs(decisions.filter(mac__in=macs))
         changes = []
         for pk, mac, location, created, imported, login, *out in subscribers.filter(mac__in=macs).values_list(*columns):
-            found, ran_out = events[mac, location], cycles[mac, location]
+            # A session is dated back by its time counter, but counts from when it was heard.
+            found = [(max(at, created), began, bits) for at, began, bits in events[mac, location]]
+            ran_out = cycles[mac, location]
             # These outlive its sessions. An import may have brought them from the old server.
             found += [(at, 0, ONLINE) for at in (created, login) if at and (imported is None or at > imported)]
             for bit, at in zip((OUT_OF_VOLUME, OUT_OF_TIME), out, strict=True):

@@ -14,7 +14,7 @@ from locations.models.reports import Scope
 from locations.policy.notes import ONLINE, OUT_OF_TIME, OUT_OF_VOLUME, read_notes
 from locations.reports.entries import Entries
 from locations.reports.timeline import Timeline
-from locations.services.chunks import CHUNK, paced
+from locations.services.chunks import CHUNK, in_chunks, paced
 from locations.services.sql.updating import update_each
 from locations.services.turns import on_every_device, on_free_devices
 
@@ -47,7 +47,7 @@ def count_noted() -> int:
         turn = on_free_devices(macs, count_held)
         counted += sum(turn.results)
         busy += turn.busy
-    return counted + (sum(on_every_device(busy, count_held).results) if busy else 0)
+    return counted + sum(sum(on_every_device(macs, count_held).results) for macs in in_chunks(busy))
 
 
 def _noted_in_chunks() -> Iterator[list[str]]:
@@ -89,6 +89,8 @@ def _count_device(subscribers: Sequence[Noted], timeline: Timeline, entries: Ent
     after = {one.location_id: before[one.location_id] | _count_visits(one, timeline, entries) for one in subscribers}
     had = _by_subject(before)
     for key, days in _by_subject(after).items():
+        if had[key] and _LONG_AGO not in had[key]:
+            days.discard(_LONG_AGO)  # an import at another location does not undo that it was new
         # A day that comes between two others also changes the later one's last sight.
         old, new = _sightings(had[key]), _sightings(days)
         for count, sightings in ((1, new - old), (-1, old - new)):

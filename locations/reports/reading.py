@@ -55,11 +55,11 @@ def _totals(scope: Scope, ids: Collection[int] | None = None) -> QuerySet[Report
     return totals if ids is None else totals.filter(subject__in=ids)
 
 
-def _stored_spans(period: Period) -> Iterator[tuple[Span, date]]:
+def _stored_spans(totals: QuerySet[ReportTotal], period: Period) -> Iterator[tuple[Span, date]]:
     """Those that make up the period and have any totals."""
     everything = _totals(Scope.TOTAL, [0])
     month_end = start_after(Span.MONTH, period.until) - DAY
-    if not everything.filter(span=Span.DAY, first_day__gt=period.until, first_day__lte=month_end).exists():
+    if not totals.filter(span=Span.DAY, first_day__gt=period.until, first_day__lte=month_end).exists():
         period = Period(period.since, month_end)  # a month that is under way is one row too
     for span, run in period.cover():
         for first_day in everything.filter(span=span, first_day__range=run).values_list("first_day", flat=True):
@@ -69,7 +69,7 @@ def _stored_spans(period: Period) -> Iterator[tuple[Span, date]]:
 def _figures(totals: QuerySet[ReportTotal], period: Period) -> defaultdict[int, Figures]:
     parts: defaultdict[int, list[Figures]] = defaultdict(list)
     # A query for each span, since reading a date from every row would take longer than all the rest.
-    for span, first_day in _stored_spans(period):
+    for span, first_day in _stored_spans(totals, period):
         rows, days_in = totals.filter(span=span, first_day=first_day), (first_day - period.since).days
         for row in rows.values_list("subject", "figures", *(["last_seen"] if days_in else [])):
             parts[row[0]].append(figures := counts.read_figures(row[1]))
@@ -80,7 +80,7 @@ def _figures(totals: QuerySet[ReportTotal], period: Period) -> defaultdict[int, 
 
 def _busiest_hours(totals: QuerySet[ReportTotal], period: Period) -> dict[int, int | None]:
     parts: defaultdict[int, list[str]] = defaultdict(list)
-    for span, first_day in _stored_spans(period):
+    for span, first_day in _stored_spans(totals, period):
         for pk, hours in totals.filter(span=span, first_day=first_day).values_list("subject", "hours"):
             parts[pk].append(hours)
     return {pk: counts.busiest(_added(list(map(counts.read_hours, texts)))) for pk, texts in parts.items()}

@@ -26,6 +26,14 @@ class Setting(NamedTuple):
         return moment.astimezone(self.zone).date()
 
 
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return zone_named(name)
+    except (KeyError, ValueError):
+        # Only a row written past validation gets here. It must not stop the other locations' reports.
+        return zone_named("")
+
+
 class Timeline:
     def __init__(self, location_ids: Collection[int]) -> None:
         self._edited_at: defaultdict[int, list[datetime]] = defaultdict(list)
@@ -33,11 +41,11 @@ class Timeline:
         edits = Location.history.filter(id__in=location_ids).order_by("history_date", "history_id")
         for pk, package_id, zone, at in edits.values_list("id", "package_id", "time_zone", "history_date"):
             self._edited_at[pk].append(at)
-            self._settings[pk].append(Setting(pk, package_id, zone_named(zone)))
+            self._settings[pk].append(Setting(pk, package_id, _zone(zone)))
         # A script's `update()` leaves no history.
         stored = Location.objects.filter(pk__in=location_ids).order_by().values_list("pk", "package", "time_zone")
         for pk, package_id, zone in stored:
-            self._settings[pk][-1:] = [Setting(pk, package_id, zone_named(zone))]
+            self._settings[pk][-1:] = [Setting(pk, package_id, _zone(zone))]
 
     def knows(self, location_id: int) -> bool:
         return bool(self._settings[location_id])

@@ -169,6 +169,21 @@ def test_an_imported_subscriber_is_not_new(server, tmp_path):
     assert figures("devices new_devices") == total("devices new_devices") == (1, 0)
 
 
+def test_an_import_at_another_location_leaves_a_device_new_in_the_total(server):
+    location("2")
+    phone = visit(server)
+    run_sweep("reports")
+    Subscriber.objects.create(mac=phone.mac, location=Location.objects.get(code="2"), imported_at=timezone.now())
+    visit(server, "2", mac=phone.mac)
+    assert (figures("devices new_devices", of="2"), total("devices new_devices")) == ((1, 0), (1, 1))
+
+
+def test_a_zone_that_was_written_past_validation_stops_no_report(server):
+    visit(server)
+    Location.objects.update(time_zone="Mars/Olympus")
+    assert figures("devices volume", TODAY) == (1, 1000)
+
+
 @pytest.mark.parametrize("sweeps_first", [False, True])
 def test_totals_outlive_every_record_of_the_device(server, clock, sweeps_first):
     throttled(server).account(w.STOP, 30, 7000)
