@@ -63,7 +63,9 @@ class LocationOutput(Schema):
     enabled: bool
     volume_cap: int | None = Field(description="Bytes; null is no cap.")
     cap_reset: str
-    last_heard: datetime | None = Field(description="When its last packet came; null is never. It is not in the ETag.")
+    last_heard: datetime | None = Field(
+        None, description="When its last packet came; null is never. It is not in the ETag."
+    )
 
 
 class LocationPage(Page):
