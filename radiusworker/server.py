@@ -229,7 +229,7 @@ class Worker:
                 self._recorder.dropped(request.client, request.source, Reason.DATABASE)
             return
         answers: dict[bytes, bytes] = {}
-        arrivals = []
+        arrivals, ready = [], []
         for job, verdict in zip(jobs, verdicts, strict=True):
             if isinstance(verdict, Later):
                 self._set_aside(job, verdict)
@@ -237,8 +237,11 @@ class Worker:
             arrivals.append(job.arrival)
             if (answer := self._encode(job, verdict)) is not None:
                 answers[job.key] = answer
-                for datagram in job.datagrams:
-                    job.port.send(answer, datagram)
+                ready.append(job)
+        # In a loop of its own, which keeps the processor's caches warm for each of the two.
+        for job in ready:
+            for datagram in job.datagrams:
+                job.port.send(answers[job.key], datagram)
         if arrivals:
             now = time.time()
             self._duplicates.remember(answers, time.monotonic())

@@ -5,6 +5,7 @@ Notes are a plain text, since JSON would be parsed and written again for each pa
 
 from collections.abc import Iterable
 from datetime import datetime
+from functools import lru_cache
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -38,19 +39,26 @@ def _is_visit_at(session: SessionState | None, location_id: int) -> bool:
     )
 
 
+@lru_cache(maxsize=64)  # a batch has one moment and few zones
+def _local_day(now: datetime, zone: ZoneInfo) -> int:
+    return now.astimezone(zone).toordinal()
+
+
 def noted(balance: Balance, result: Result, device: Device, zone: ZoneInfo, now: datetime) -> Balance:
     """The result's balance, with what is news of the packet. `device` is as it was before."""
     decision, here, visits, bits = result.decision, balance.location_id, 0, 0
     for session in result.sessions:
-        # It is negative for a service that turns out to be part of another visit.
-        visits += _is_visit_at(session, here) - _is_visit_at(device.sessions.get(session.id), here)
+        before = device.sessions.get(session.id)
+        if session.parent_id is None or (before and before.parent_id is None):
+            # It is negative for a service that turns out to be part of another visit.
+            visits += _is_visit_at(session, here) - _is_visit_at(before, here)
     if not (visits or decision.grant or decision.usage.time or decision.usage.volume):
         return balance
     if balance.volume_out_at == now:
         bits |= OUT_OF_VOLUME
     if balance.time_out_at == now:
         bits |= OUT_OF_TIME
-    today = now.astimezone(zone).toordinal()
+    today = _local_day(now, zone)
     if not (visits or bits) and balance.online_on == today:
         return balance
     notes, at = read_notes(balance.notes) if balance.notes else [], int(now.timestamp())

@@ -9,6 +9,7 @@ from typing import ClassVar
 from zlib import crc32
 
 from msgspec import Struct
+from msgspec.structs import replace
 from pyrad.packet import AccessAccept, AccessReject, AccountingRequest, AccountingResponse
 
 from locations.policy.abilities import SERVICE_SESSIONS, SINGLE_SESSION, Abilities
@@ -59,6 +60,9 @@ class Reading(Struct, gc=False):
     mac: bytes | None = None  # preferred to User-Name
 
 
+_NOTHING_OWN = Reading()
+
+
 class Offer(Struct):
     """The parts of an Accept that follow from a balance."""
 
@@ -97,6 +101,7 @@ class Dialect(ABC):
 
     def __init__(self, client: Client) -> None:
         self.client = client
+        self._blank = Request(Kind.LOGIN, client, "", "", single_session=self.single_session, abilities=self.abilities)
         self._rules = [(rule, key_of(rule.attribute)) for rule in client.rules]
         passwords = codec.PASSWORD_KEYS if client.password else ()
         self._visit_names = VisitNames(client.disconnect_by or self.disconnect_by)
@@ -124,34 +129,14 @@ class Dialect(ABC):
         found, client = packet.attributes, self.client
         is_accounting = packet.code == AccountingRequest
         own = self.read_own(found, is_accounting)
-        seconds = octets = delay = stamp = 0
-        acct_input, has_gigawords, password_ok = None, False, True
-        if is_accounting:
-            kind = _KINDS.get(counter(found, _STATUS, "Acct-Status-Type"), Kind.OTHER)
-            seconds = counter(found, _SECONDS, "Acct-Session-Time")
-            acct_input = counter(found, _IN, "Acct-Input-Octets")
-            octets = acct_input + counter(found, _OUT, "Acct-Output-Octets")
-            if _GIGA_IN in found or _GIGA_OUT in found:
-                acct_input, has_gigawords = None, True
-                octets += counter(found, _GIGA_IN, "Acct-Input-Gigawords") << 32
-                octets += counter(found, _GIGA_OUT, "Acct-Output-Gigawords") << 32
-            delay, stamp = _optional_number(found, _DELAY), _optional_number(found, _STAMP)
-        elif own.asks_for_quota:
-            kind = Kind.QUOTA
-        else:
-            kind = Kind.LOGIN
-            password_ok = not client.password or codec.password_matches(packet, client.secret, client.password)
         name = own.mac if own.mac is not None else found.get(_USER_NAME, _ABSENT)[0] or found.get(_CALLING, _ABSENT)[0]
         mac = _mac(name)
-        calling_mac = _mac(found[_CALLING][0]) if not mac and is_accounting and _CALLING in found else ""
         nas = as_id(found[_NAS][0]) if _NAS in found else ""
-        return Request(
-            kind=kind,
-            client=client,
+        # In steps, since Python makes a call with over 15 keywords through a dictionary, at five times the cost.
+        request = replace(
+            self._blank,
             source=source,
-            mac=mac or calling_mac,
-            user_name="" if mac else as_id(name),
-            needs_session=bool(calling_mac),
+            mac=mac,
             nas=nas or _address(found, _NAS_IPV4, _NAS_IPV6) or source,
             nas_is_address=not nas,
             session_id=as_id(found[_SESSION_ID][0]) if _SESSION_ID in found else "",
@@ -160,24 +145,27 @@ class Dialect(ABC):
             addresses="" if device_addresses.KEYS.isdisjoint(found) else device_addresses.read(found),
             sightings=tuple([_sighting(rule, raw) for rule, key in self._rules if key in found for raw in found[key]]),
             class_codes=_class_codes(found[_CLASS]) if _CLASS in found else (),
-            password_ok=password_ok,
-            has_eap=_EAP in found and not is_accounting,
-            from_service=own.from_service,
-            fair_use=own.fair_use,
-            single_session=self.single_session,
-            abilities=self.abilities,
             names=self._visit_names.read(found, own.from_service),
-            quota_time=own.quota_time,
-            quota_volume=own.quota_volume,
-            remainders=own.remainders,
-            acct_time=seconds,
-            acct_volume=octets,
-            acct_input=acct_input,
-            has_gigawords=has_gigawords,
-            delay=delay if delay <= _MAX_DELAY else 0,
-            stamp=stamp,
             token=crc32(packet.data[4:20]) if client.per_grant else 0,
         )
+        if own != _NOTHING_OWN:
+            request = replace(
+                request,
+                kind=Kind.QUOTA if own.asks_for_quota else Kind.LOGIN,
+                from_service=own.from_service,
+                fair_use=own.fair_use,
+                quota_time=own.quota_time,
+                quota_volume=own.quota_volume,
+                remainders=own.remainders,
+            )
+        if not mac:
+            calling_mac = _mac(found[_CALLING][0]) if is_accounting and _CALLING in found else ""
+            request = replace(request, mac=calling_mac, user_name=as_id(name), needs_session=bool(calling_mac))
+        if is_accounting:
+            return _with_accounting(request, found)
+        if client.password and not own.asks_for_quota:
+            request = replace(request, password_ok=codec.password_matches(packet, client.secret, client.password))
+        return replace(request, has_eap=True) if _EAP in found else request
 
     def reply(self, request: Request, decision: Decision) -> tuple[int, bytes]:
         """The answer's code and encoded attributes."""
@@ -204,6 +192,26 @@ class Dialect(ABC):
     def disconnect(self, visit: SessionState, now: datetime) -> bytes:
         """The encoded attributes of a Disconnect-Request. Raise `Nameless` if they would not single the visit out."""
         return b"".join(encode(*pair) for pair in self._visit_names.write(visit, now).items())
+
+
+def _with_accounting(request: Request, found: Attributes) -> Request:
+    kind = _KINDS.get(counter(found, _STATUS, "Acct-Status-Type"), Kind.OTHER)
+    seconds, octets_in = counter(found, _SECONDS, "Acct-Session-Time"), counter(found, _IN, "Acct-Input-Octets")
+    octets = octets_in + counter(found, _OUT, "Acct-Output-Octets")
+    if has_gigawords := _GIGA_IN in found or _GIGA_OUT in found:
+        octets += counter(found, _GIGA_IN, "Acct-Input-Gigawords") << 32
+        octets += counter(found, _GIGA_OUT, "Acct-Output-Gigawords") << 32
+    delay = _optional_number(found, _DELAY)
+    return replace(
+        request,
+        kind=kind,
+        acct_time=seconds,
+        acct_volume=octets,
+        acct_input=None if has_gigawords else octets_in,
+        has_gigawords=has_gigawords,
+        delay=delay if delay <= _MAX_DELAY else 0,
+        stamp=_optional_number(found, _STAMP),
+    )
 
 
 def counter(attributes: Attributes, key: int, name: str) -> int:
