@@ -11,6 +11,7 @@ from urllib.parse import urlencode
 import psycopg
 
 from benchmarks.console import GATEWAYS, SMALL, Console, rows
+from locations.policy.state import ADDRESSES_FOLLOWED, STOP_HEARD
 from tests.support.servers import PostgresServer
 from tests.support.tools import find_program
 
@@ -40,6 +41,7 @@ def _fill(link: psycopg.Connection[tuple[str, ...]], count: int) -> None:
     closed = f"{opened} + (1 + n % 60) * interval '1 min'"
     [session] = (columns for table, _, columns in rows(count // 10, 50) if table == "session")
     session |= {"id": f"{SMALL + 1} + n", "ip": _PRIVATE, "opened_at": opened, "close_cause": "'stop'"}
+    session["marks"] = str(ADDRESSES_FOLLOWED | STOP_HEARD)
     session |= dict.fromkeys(("seen_at", "stale_at", "closed_at"), closed)
     blocks = "'nat,' || {0} || ',' || {2} || '-' || {3}".format(*(f"({part})" for part in _REPORTED["nat"]))
     session["addresses"] = f"CASE WHEN n % 2 = 0 THEN {blocks} || ' prefix,' || {_REPORTED['prefix'][0]} ELSE '' END"

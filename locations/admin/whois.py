@@ -83,7 +83,8 @@ def who_had(request: HttpRequest) -> HttpResponse:
             form.add_error(None, str(error))
         else:
             port = "" if question.port is None else f", port {question.port},"
-            at = words.moment(question.at, seconds=question.lasts.total_seconds() <= 1)
+            clock = "%H:%M:%S" if question.lasts.total_seconds() <= 1 else "%H:%M"
+            at = f"{timezone.localtime(question.at):%Y-%m-%d {clock} %Z}"
             found = {"asked": f"{question.address}{port} at {at}", "notes": answer.notes}
             found |= {"holders": _table(answer.holders), "near": _table(answer.near, "Had it then")}
     return show(request, "whois", "Who had an address?", form=form, **found)

@@ -29,7 +29,7 @@ class Candidate(Schema):
     location: str | None
     gateway: str | None
     start: datetime = Field(alias="from")
-    until: datetime | None = Field(description="Null while the device is online with the address.")
+    until: datetime | None = Field(description="Null while its session is open.")
     sure: bool = Field(description="Whether the time asked for is from `sure_from` to `sure_until`.")
     sure_from: datetime
     sure_until: datetime = Field(description="The gateway's last report with the address.")

@@ -15,8 +15,12 @@ class Spellings:
         whole = f"{_GAP}{{0,3}}".join("".join(octets))
         # As `arp` on a Mac prints it: 2:0:5e:a:b:c.
         short = f"{_GAP}".join(f"0?{octet[1]}" if octet[0] == "0" else octet for octet in octets)
+        # An IPv6 address that a device makes from its MAC ends so (RFC 4291, appendix A).
+        eui_64 = bytes.fromhex(f"{int(octets[0], 16) ^ 2:02x}{''.join(octets[1:3])}fffe{''.join(octets[3:])}")
+        groups = [f"{int(group, 16):x}" for group in eui_64.hex(":", 2).split(":")]
+        in_address = ":0*".join(groups[1:] if groups[0] == "0" else groups)
         # Python, PostgreSQL and SQLite all read this pattern alike.
-        self.pattern = f"{whole}|(?<![0-9a-f]){short}(?![0-9a-f])"
+        self.pattern = f"{whole}|(?<![0-9a-f])(?:{short}|0*{in_address})(?![0-9a-f])"
         self._compiled = re.compile(self.pattern, re.IGNORECASE)
 
     def removed_from(self, value: Any) -> Any:

@@ -88,9 +88,10 @@ def _spans(session: SessionState, reports: list[AddressReport], course: _Course)
     seen: defaultdict[str, defaultdict[datetime, set[_Holding]]] = defaultdict(lambda: defaultdict(set))
     for report in reports:
         seen[report.kind][report.at].add((report.address, report.location_id, report.gateway_id))
+    is_from_opening = not reports and session.marks & state.ADDRESSES_FOLLOWED
     for address in addresses.read(session.ip, session.addresses):
         moments = seen[address.kind]
-        for at in (course.last_report,) if reports else (course.opened, course.last_report):
+        for at in (course.opened, course.last_report) if is_from_opening else (course.last_report,):
             moments[at].add((address, session.location_id, session.gateway_id))
     in_order = {kind: sorted(moments.items()) for kind, moments in seen.items()}
     added, released = in_order.pop(AddressKind.NAT_ADDED, []), in_order.pop(AddressKind.NAT_RELEASED, [])

@@ -29,13 +29,16 @@ def write_notes(notes: Iterable[Note]) -> str:
 
 
 def _is_visit_at(session: SessionState | None, location_id: int) -> bool:
-    """A rejected request and an empty Stop leave sessions too, with neither a grant nor usage."""
+    """A rejected request and an empty Stop leave sessions too, with neither a grant nor usage.
+
+    An access point may ask several times for a device that joins once. Its session has no id until the Start.
+    """
     return (
         session is not None
         and session.parent_id is None
         and session.location_id == location_id
         and session.close_cause != MERGED
-        and (session.grant_seconds > 0 or session.has_usage)
+        and ((session.grant_seconds > 0 and session.session_id != "") or session.has_usage)
     )
 
 

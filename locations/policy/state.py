@@ -24,6 +24,7 @@ ASKED_AGAIN = 4  # an Access-Request with no usage came once it was under way, a
 STOP_HEARD = 8
 MOVED, REOPENED, STARTED_AGAIN = 16, 32, 64
 ADDRESSES_REPORTED = 128  # each address that it has had is in an `AddressReport`
+ADDRESSES_FOLLOWED = 256  # from its opening. Version 1.0 kept only the last address
 CATCHING_UP = 1024  # it has the id of an erased session, and its meters have not reached those: see `erased`
 
 

@@ -28,7 +28,7 @@ def line(clock, server):
 
 def test_the_search_box_takes_an_address_and_a_time(line, noc):
     page = text(noc.get("/admin/find/", {"q": f"{PUBLIC} port 1500 2026-03-10 14:05"}, follow=True))
-    assert f"{PUBLIC}, port 1500, at 10 Mar 14:05 UTC" in page
+    assert f"{PUBLIC}, port 1500, at 2026-03-10 14:05 UTC" in page
     assert all(told in page for told in (line.mac, "Central Station", "ports 1024-2047", "11 Mar 00:30:00"))
     assert line.mac not in text(noc.get("/admin/find/", {"q": f"{A} 2026-03-10 14:05"}, follow=True))
 
@@ -115,3 +115,17 @@ def test_addresses_are_downloaded_and_erased_with_their_device(line):
     assert {row["network"] for row in download(mac=line.mac, actor="test")["addresses"]} == {A, B, PUBLIC}
     erase(mac=line.mac, actor="test", reason="Asked for")
     assert (ReportedAddress.objects.count(), line.mac in ask(PUBLIC, "--at", at(60))[0]) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("mac", "address", "left"),
+    [
+        ("02:00:3c:6e:f3:62", "2001:db8::3cff:fe6e:f362", "2001:db8::[erased]"),
+        ("a4:83:07:02:0b:0d", "2001:db8:1:2:a683:7ff:fe02:b0d", "2001:db8:1:2:[erased]"),
+    ],
+)
+def test_an_erasure_reaches_a_look_up_of_an_address_that_is_made_from_the_mac(server, noc, mac, address, left):
+    started(server, ip(address), mac=mac)
+    ask(address, "--at", "now")
+    erase(mac=mac, actor="test", reason="Asked for")
+    assert f"{left} at " in text(noc.get("/admin/locations/auditrecord/"))

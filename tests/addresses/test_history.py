@@ -1,5 +1,7 @@
 """Who had an address, from packets over UDP to the command's answer."""
 
+import json
+
 import pytest
 
 from locations.models import ReportedAddress, Session
@@ -260,3 +262,12 @@ def test_addresses_go_with_their_session(server, clock, settings):
     clock.shift(settings.KEEP_SESSIONS + 60)
     run_sweep("retention")
     assert (ReportedAddress.objects.count(), "may be gone" in ask(A, "--at", at(0))[1]) == (0, True)
+
+
+def test_a_minute_lists_both_sessions_of_a_device_that_logged_in_again(server, clock):
+    line = started(server, ip(A))
+    clock.shift(80)
+    line.report(w.STOP, 80, ip(A))
+    started(server, ip(A), mac=line.mac)
+    found = json.loads(ask(A, "--at", "2026-03-10 12:01", "--json")[0])
+    assert sorted(map(times, found)) == [(0, 80), (80, None)]

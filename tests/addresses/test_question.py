@@ -51,6 +51,13 @@ def test_spellings_of_an_address(typed, address, port):
         ("Mon 09.03.2026 14:05", "09 13:05:00", 60),
         ("[09/Mar/2026:14:05:30 +0000]", "09 14:05:30", 1),
         ("1773065130", "09 14:05:30", 1),
+        ("1773065130.5", "09 14:05:30", 0),
+        ("1773065130500", "09 14:05:30", 0),
+        ("Mon Mar  9 14:05:30 UTC 2026", "09 14:05:30", 1),
+        ("Mon Mar 9 02:05:30 PM CET 2026", "09 13:05:30", 1),
+        ("Mar  9 14:05:30", "09 13:05:30", 1),
+        ("2026-03-09 14:05:30 +0200 (EET)", "09 12:05:30", 1),
+        ("2026-03-09 14:05 EET", "09 12:05:00", 60),
         ("12:30", "10 11:30:00", 60),
         ("14:05", "09 13:05:00", 60),
         ("14h05", "09 13:05:00", 60),
@@ -81,6 +88,7 @@ def test_spellings_of_a_time(typed, utc, lasts):
         ("10.0.0.1", "25:00", None, "not a clear date"),
         ("10.0.0.1", "0000-00-00 00:00:00", None, "not a clear date"),
         ("10.0.0.1", "2026-03-09 14:05 IST", None, "zone that could mean several"),
+        ("10.0.0.1", "2025-07-09 14:05 CET", None, "out of season"),
         ("10.0.0.1", "2026-03-09 14:05 Europe/Berln", None, "Europe/Berlin"),
         ("10.0.0.1", "2025-10-26 02:30", None, "repeat or skip"),
     ],
@@ -96,9 +104,16 @@ def test_what_is_unclear_is_refused_with_its_cause(address, at, port, cause):
         ("10.0.0.1 14:05", {"address": "10.0.0.1", "at": "14:05"}),
         ("IP: 10.0.0.1, port 80, on 2026-03-09 14:05", {"address": "10.0.0.1", "port": "80", "at": "2026-03-09 14:05"}),
         ("2001:db8::1 at yesterday 14:05", {"address": "2001:db8::1", "at": "yesterday 14:05"}),
+        ("2026-03-09 14:05 10.0.0.1 port 80", {"address": "10.0.0.1", "port": "80", "at": "2026-03-09 14:05"}),
         ("10.0.0.1:80", {"address": "10.0.0.1:80"}),
         *((text, None) for text in ("10.0.0.1", "IP: 10.0.0.1", "aa bb cc dd ee ff", "Central Station", "")),
     ],
 )
 def test_the_search_box_tells_a_question_from_a_search(text, parts):
     assert split_search(text) == parts
+
+
+def test_an_abbreviation_tells_which_of_a_repeated_hour_and_syslog_means_the_past():
+    typed = ("2025-10-26 02:30 CEST", "2025-10-26 02:30 CET", "Dec 31 23:00:00")
+    moments = [f"{read_question('10.0.0.1', time).at:%F %R}" for time in typed]
+    assert moments == ["2025-10-26 00:30", "2025-10-26 01:30", "2025-12-31 22:00"]

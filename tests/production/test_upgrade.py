@@ -88,3 +88,11 @@ def test_a_visit_from_the_first_release_keeps_its_address_when_it_gets_another(s
     asked = ((A, Session.objects.get(mac=MAC).opened_at.isoformat()), (A, "now"), (B, "now"))
     answers = [json.loads(ask(address, "--at", at, "--json")[0]) for address, at in asked]
     assert [[holder["mac"] for holder in answer] for answer in answers] == [[MAC], [], [MAC]]
+
+
+def test_a_session_from_the_first_release_is_sure_of_its_address_only_at_its_last_report(site):
+    session = Session.objects.get(mac=MAC)
+    Session.objects.update(opened_at=session.seen_at - timedelta(minutes=40))
+    moments = (session.seen_at - timedelta(minutes=30), session.seen_at)
+    answers = [json.loads(ask(A, "--at", at.isoformat(), "--json")[0]) for at in moments]
+    assert [holder["sure"] for [holder] in answers] == [False, True]

@@ -28,8 +28,9 @@ from locations.services import actions
 from locations.services.sweeps import run_sweep
 from tests.operations.steps import online, throttled
 from tests.reports.steps import DAY, EVER, HOUR, command, figures, location, package, report, total, visit
+from tests.support import hotspot
 from tests.support import wire as w
-from tests.support.phone import CODE, KB, TIME, Phone
+from tests.support.phone import CODE, KB, TIME, Phone, load_site
 
 pytestmark = pytest.mark.usefixtures("clock")
 TODAY, TOMORROW = "2026-03-10", "2026-03-11"
@@ -290,3 +291,11 @@ def test_a_sweep_with_nothing_new_writes_no_totals(server):
     with CaptureQueriesContext(connection) as queries:
         assert run_sweep("reports") == 0
     assert "locations_reporttotal" not in json.dumps(queries.captured_queries)
+
+
+def test_an_access_point_that_asks_twice_for_one_join_is_one_visit(server):
+    load_site(hotspot.gateway("standard"))
+    phone = hotspot.HotspotPhone(server, "standard")
+    phone.login()
+    phone.connect()
+    assert figures("devices visits") == (1, 1)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from locations.policy import addresses
 from locations.policy.addresses import Address, AddressKind, AddressReport
-from locations.policy.state import ADDRESSES_REPORTED, STOP_HEARD, SessionState
+from locations.policy.state import ADDRESSES_FOLLOWED, ADDRESSES_REPORTED, STOP_HEARD, SessionState
 from locations.policy.visits import counters, naming
 from locations.policy.visits.working import WorkingCopy
 from locations.policy.vocabulary import Kind
@@ -139,7 +139,8 @@ class _Change:
     def _store(self, had: set[Address], has: set[Address]) -> None:
         work, head, session = self.work, self.head, self.session
         if self.reports and not head.marks & ADDRESSES_REPORTED:
-            self._report(had, min(head.opened_at, *(report.at for report in self.reports)), self.stored)
+            first = min(head.opened_at, *(report.at for report in self.reports))
+            self._report(had, first if head.marks & ADDRESSES_FOLLOWED else self.stored.last_report, self.stored)
             head = replace(head, marks=head.marks | ADDRESSES_REPORTED)
         work.address_reports += tuple(dict.fromkeys(self.reports))
         if has != had:

@@ -128,7 +128,7 @@ class Visits(WorkingCopy):
             seen_at=self.now,
             stale_at=self.now + _UNTIL_HEARD,
             throttled=request.fair_use,
-            marks=0 if request.nas_identifier else state.NAMELESS,
+            marks=state.ADDRESSES_FOLLOWED | (0 if request.nas_identifier else state.NAMELESS),
         )
         if request.delay and (restart := self.restart_after(session)) and restart <= self.now:
             return replace(session, closed_at=restart, close_cause=state.RESTARTED)

@@ -1,5 +1,6 @@
 """The answer to "who had this address then?". Each look-up is audited."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -19,7 +20,7 @@ from locations.services.actions import tidy_reason
 # The clock of whoever asks may be off by this much.
 NEAR = timedelta(minutes=15)
 ENDINGS = {
-    Ending.OPEN: "still online",
+    Ending.OPEN: "no Stop yet",
     Ending.CHANGED: "its address changed",
     Ending.MOVED: "it moved on with the address",
     Ending.STOPPED: "the gateway sent its Stop",
@@ -131,12 +132,16 @@ def _is_near(holder: Holder, question: Question) -> bool:
 
 
 def _distinct(holders: list[Holder]) -> list[Holder]:
-    """A device may have two sessions at once, or log in again within the minute. The first of them speaks for it."""
-    first: dict[object, Holder] = {}
+    """A device may have two sessions at once, or an address and its prefix. The first of them speaks for it."""
+    kept: defaultdict[object, list[Span]] = defaultdict(list)
+    distinct = []
     for one in holders:
-        nat = one.span.address if one.span.address.kind == AddressKind.NAT else None
-        first.setdefault((one.visit.mac, one.span.location_id, nat), one)
-    return list(first.values())
+        span = one.span
+        others = kept[one.visit.mac, span.location_id, span.address.kind == AddressKind.NAT and span.address]
+        if not any(other.start < span.end and span.start < other.end for other in others):
+            others.append(span)
+            distinct.append(one)
+    return distinct
 
 
 def _notes(question: Question, holders: list[Holder]) -> list[str]:
