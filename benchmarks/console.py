@@ -9,11 +9,12 @@ import tempfile
 import time
 from contextlib import ExitStack
 from http.client import HTTPConnection
+from typing import TypeAlias
 
 import psycopg
 
 from tests.support.installation import Installation
-from tests.support.servers import PostgresServer
+from tests.support.servers import PostgresServer, query
 from tests.support.tools import eventually, find_program
 
 SMALL, LIMIT = 1000, 3
@@ -26,10 +27,11 @@ _METERS = (
     "generation cycle grant_cycle grant_seconds interim_seconds quota_base_time quota_base_volume quota_time "
     "quota_volume acct_time acct_volume services_time services_volume"
 )
+# Its name, its number of rows, and its columns as SQL of the row number `n`.
+Table: TypeAlias = tuple[str, int, dict[str, str]]
 
 
-def rows(subscribers: int, locations: int) -> list[tuple[str, int, dict[str, str]]]:
-    """Each table with its number of rows, and its columns as SQL of the row number `n`."""
+def rows(subscribers: int, locations: int) -> list[Table]:
     device = f"n % {subscribers}"
     owner = {"mac": _MAC.format(device), "location_id": f"1 + {device} % {locations}"}
     gateway, decisions, few = f"1 + n % {GATEWAYS}", 5 * subscribers, max(subscribers // 100, 60)
@@ -78,6 +80,19 @@ def rows(subscribers: int, locations: int) -> list[tuple[str, int, dict[str, str
     ]  # fmt: skip
 
 
+def insert(url: str, tables: list[Table]) -> None:
+    # Only for this connection: checking each row's references would take most of the run.
+    with psycopg.connect(url, autocommit=True, options="-c session_replication_role=replica") as link:
+        for table, count, columns in tables:
+            print(f"Adding {count:,} rows to {table}", file=sys.stderr)
+            names, values = ", ".join(f'"{name}"' for name in columns), ", ".join(columns.values())
+            source = f"generate_series(0, {count - 1}) n"
+            link.execute(
+                f"INSERT INTO locations_{table} ({names}) SELECT {values} FROM {source} ON CONFLICT DO NOTHING"
+            )
+        link.execute("VACUUM ANALYZE")
+
+
 def site_file(locations: int) -> str:
     entries = ['[[package]]\nname = "Free"\nservice = "WIFI"\ntime = "3h"\nvolume = "300 MB"']
     for n in range(locations):
@@ -113,17 +128,8 @@ class Console:
         self.url = url
         self.installation = stack.enter_context(Installation(stack.enter_context(tempfile.TemporaryDirectory()), url))
         self.installation.set_up(site_file(locations))
-        # Only for this connection: checking each row's references would take most of the run.
-        with psycopg.connect(url, autocommit=True, options="-c session_replication_role=replica") as link:
-            for table, count, columns in rows(subscribers, locations):
-                print(f"Adding {count:,} rows to {table}", file=sys.stderr)
-                names, values = ", ".join(f'"{name}"' for name in columns), ", ".join(columns.values())
-                source = f"generate_series(0, {count - 1}) n"
-                link.execute(
-                    f"INSERT INTO locations_{table} ({names}) SELECT {values} FROM {source} ON CONFLICT DO NOTHING"
-                )
-            link.execute("VACUUM ANALYZE")
-            [(self.mac,)] = link.execute(f"SELECT {_MAC.format(7)}").fetchall()
+        insert(url, rows(subscribers, locations))
+        [(self.mac,)] = query(url, f"SELECT {_MAC.format(7)}")
         self.cookie = f"sessionid={self.shell(LOG_IN)}"
         self.installation.spawn("web")
         eventually(self._is_listening, 60)
