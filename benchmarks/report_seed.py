@@ -43,7 +43,7 @@ def _spans(since: date, until: date, devices: int) -> list[tuple[object, ...]]:
         counts = _day(day, devices, random)
         for span in Span:
             totals.setdefault((span.value, start_of(span, day)), Counts(start_of(span, day))).add(counts)
-    return [(span, *map(str, total.stored())) for (span, _), total in totals.items()]
+    return [(span, *map(str, total.stored()), total.seen_lately()) for (span, _), total in totals.items()]
 
 
 @transaction.atomic
@@ -52,8 +52,8 @@ def totals(since: str, until: str) -> None:
     places = list(Location.objects.values_list("pk", "package"))
     subjects = [(Scope.LOCATION.value, pk, by_size[pk % len(SIZES)]) for pk, _ in places]
     subjects += [(Scope.PACKAGE.value, places[0][1], by_size[-1]), (Scope.TOTAL.value, 0, by_size[-1])]
-    columns = "scope, subject, span, first_day, figures, hours, last_seen"
-    statement = f"INSERT INTO {ReportTotal._meta.db_table} ({columns}) VALUES (%s, %s, %s, %s, %s, %s, %s)"
+    columns = "scope, subject, span, first_day, figures, hours, last_seen, seen_lately"
+    statement = f"INSERT INTO {ReportTotal._meta.db_table} ({columns}) VALUES (%s, %s, %s, %s, %s, %s, %s, %s)"
     with connection.cursor() as cursor:
         # Day by day, as the sweep stores them.
         for number in range(len(by_size[0])):

@@ -84,6 +84,7 @@ class Migration(migrations.Migration):
                     "span",
                     models.CharField(choices=[("day", "Day"), ("week", "Week"), ("month", "Month")], max_length=10),
                 ),
+                ("seen_lately", models.TextField()),
             ],
             options={
                 "permissions": [("view_report", "Can view reports")],

@@ -38,6 +38,8 @@ class ReportTotal(StoredCounts):
     """A day, week or month. The longer ones only save reading their days."""
 
     span = models.CharField(max_length=10, choices=Span.choices)
+    # The near end of `last_seen` again, in a form that is quick to read.
+    seen_lately = models.TextField()
 
     class Meta:
         default_permissions = ()

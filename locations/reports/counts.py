@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
+from itertools import accumulate, zip_longest
 from operator import add
 from typing import Self
 
@@ -39,24 +40,30 @@ class Figures(Struct, array_like=True, gc=False):
 
 KINDS = Figures.__struct_fields__[:3]
 HOURS = 24
+# `seen_lately` serves ranges of up to so many days.
+LATELY = 31
 
 read_figures = json.Decoder(Figures).decode
 read_hours = json.Decoder(list[int]).decode
 # For each kind: how many days before the first day devices were last seen, rising, and how many for each.
 _read_last_seen = json.Decoder(list[tuple[list[int], list[int]]]).decode
+_read_lists = json.Decoder(list[list[int]]).decode
 
 
-def sum_of(several: Sequence[Figures]) -> Figures:
-    if len(several) == 1:
-        return several[0]
-    return Figures(*map(sum, zip(*map(astuple, several), strict=True)))
+def added(lists: Sequence[str]) -> list[int]:
+    """The sums of JSON lists, place by place."""
+    return list(map(sum, zip_longest(*_read_lists(f"[{','.join(lists)}]"), fillvalue=0)))
 
 
-def leave_out_seen(figures: Figures, last_seen: str, days_before: int) -> None:
-    """Take out of stored figures the devices that so many days before them have counted already."""
-    for kind, (gaps, counts) in zip(KINDS, _read_last_seen(last_seen), strict=True):
-        if within := bisect_right(gaps, days_before):
-            setattr(figures, kind, getattr(figures, kind) - sum(counts[:within]))
+def less_seen(last_seen: str, days_before: int) -> str:
+    """What to add to stored figures, to leave out the devices that so many days before them have counted already."""
+    return str([-sum(counts[: bisect_right(gaps, days_before)]) for gaps, counts in _read_last_seen(last_seen)])
+
+
+def less_seen_lately(seen_lately: str, days_before: int) -> str:
+    """The same without parsing, which would be most of a large report's time."""
+    width = len(seen_lately) // LATELY
+    return seen_lately[days_before * width : (days_before + 1) * width]
 
 
 def busiest(hours: Sequence[int]) -> int | None:
@@ -89,6 +96,15 @@ class Counts:
         figures, hours, gaps = (json.encode(value).decode() for value in (self.figures, self.hours, last_seen))
         return self.first_day, figures, hours, gaps
 
+    def seen_lately(self) -> str:
+        """What `less_seen` gives from 0 days on, each padded to one width."""
+        first = self.first_day.toordinal()
+        days = range(first, first - LATELY, -1)
+        sums = zip(*(accumulate([-devices.get(day, 0) for day in days]) for devices in self._last_seen), strict=True)
+        texts = list(map(json.encode, sums))
+        width = max(map(len, texts))
+        return b"".join([text.ljust(width) for text in texts]).decode()
+
     def add_devices(self, kind: int, count: int, last_seen: int | None = None) -> None:
         self._raise(kind, count)
         if last_seen is not None:
@@ -96,7 +112,8 @@ class Counts:
 
     def add(self, part: "Counts") -> None:
         """`part` is of a day within this span."""
-        self.figures, self.hours = sum_of((self.figures, part.figures)), list(map(add, self.hours, part.hours))
+        self.figures = Figures(*map(add, astuple(self.figures), astuple(part.figures)))
+        self.hours = list(map(add, self.hours, part.hours))
         first = self.first_day.toordinal()
         for kind, days in enumerate(part._last_seen):
             for day, count in days.items():

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
+from operator import add
 from typing import NamedTuple
 
 from django.db.models import Max, Min, QuerySet
@@ -66,28 +67,29 @@ def _stored_spans(totals: QuerySet[ReportTotal], period: Period) -> Iterator[tup
             yield span, first_day
 
 
-def _figures(totals: QuerySet[ReportTotal], period: Period) -> defaultdict[int, Figures]:
-    parts: defaultdict[int, list[Figures]] = defaultdict(list)
+class _Sums(NamedTuple):
+    """By the subject's id."""
+
+    figures: defaultdict[int, Figures]
+    busiest_hours: dict[int, int | None]
+
+
+def _sums(totals: QuerySet[ReportTotal], period: Period, *, with_hours: bool = False) -> _Sums:
+    figures: defaultdict[int, list[str]] = defaultdict(list)
+    hours: defaultdict[int, list[str]] = defaultdict(list)
     # A query for each span, since reading a date from every row would take longer than all the rest.
     for span, first_day in _stored_spans(totals, period):
         rows, days_in = totals.filter(span=span, first_day=first_day), (first_day - period.since).days
-        for row in rows.values_list("subject", "figures", *(["last_seen"] if days_in else [])):
-            parts[row[0]].append(figures := counts.read_figures(row[1]))
-            if days_in:
-                counts.leave_out_seen(figures, row[2], days_in)
-    return defaultdict(Figures, {pk: _shown(counts.sum_of(several)) for pk, several in parts.items()})
-
-
-def _busiest_hours(totals: QuerySet[ReportTotal], period: Period) -> dict[int, int | None]:
-    parts: defaultdict[int, list[str]] = defaultdict(list)
-    for span, first_day in _stored_spans(totals, period):
-        for pk, hours in totals.filter(span=span, first_day=first_day).values_list("subject", "hours"):
-            parts[pk].append(hours)
-    return {pk: counts.busiest(_added(list(map(counts.read_hours, texts)))) for pk, texts in parts.items()}
-
-
-def _added(hours: Sequence[list[int]]) -> list[int]:
-    return hours[0] if len(hours) == 1 else list(map(sum, zip(*hours, strict=True)))
+        is_lately = days_in < counts.LATELY
+        column, less_seen = ("seen_lately", counts.less_seen_lately) if is_lately else ("last_seen", counts.less_seen)
+        for row in rows.values_list("subject", "figures", column, *(["hours"] if with_hours else [])):
+            figures[row[0]] += row[1], less_seen(row[2], days_in)
+            if with_hours:
+                hours[row[0]].append(row[3])
+    return _Sums(
+        defaultdict(Figures, {pk: _shown(Figures(*counts.added(texts))) for pk, texts in figures.items()}),
+        {pk: counts.busiest(counts.added(texts)) for pk, texts in hours.items()},
+    )
 
 
 def _shown(figures: Figures) -> Figures:
@@ -111,8 +113,8 @@ def _subjects(scope: Scope, counted: Collection[int]) -> list[Subject]:
 def lines(period: Period, scope: Scope, only: Sequence[Subject] | None = None, *, compared: bool = True) -> list[Line]:
     """One for each subject, also if nothing happened there. Unless they are `compared`, `before` is left empty."""
     totals = _totals(scope, None if only is None else [subject.id for subject in only])
-    figures, busiest = _figures(totals, period), _busiest_hours(totals, period)
-    before = _figures(totals if compared else totals.none(), period.before())
+    figures, busiest = _sums(totals, period, with_hours=True)
+    before = _sums(totals if compared else totals.none(), period.before()).figures
     subjects = _subjects(scope, figures.keys() | before.keys()) if only is None else only
     return [Line(one, figures[one.id], busiest.get(one.id), before[one.id]) for one in subjects]
 
@@ -131,13 +133,16 @@ def days_of(period: Period, subject: Subject, span: Span = Span.DAY) -> list[Day
         if part == (day, start_after(span, day) - DAY):
             days.append(Day(day, _shown(counts.read_figures(figures)), counts.read_hours(hours)))
         else:
-            days.append(Day(day, _figures(totals, part)[subject.id], []))
+            days.append(Day(day, _sums(totals, part).figures[subject.id], []))
     return days
 
 
 def week_of(days: Sequence[Day]) -> list[list[int]]:
     """Traffic by the day of the week, from Monday, and the hour."""
-    return [_added([[0] * HOURS, *(one.hours for one in days if one.day.weekday() == day)]) for day in range(7)]
+    week = [[0] * HOURS for _ in range(7)]
+    for day, _, hours in days:
+        week[day.weekday()] = list(map(add, week[day.weekday()], hours))
+    return week
 
 
 def counted_part(period: Period) -> Period | None:

@@ -77,7 +77,7 @@ def _add_entries(most: int) -> int:
         total = stored.get(key) or Counts(first_day)
         for part in additions:
             total.add(part)
-        rows.append(ReportTotalRow(scope, subject, *total.stored(), span_name))
+        rows.append(ReportTotalRow(scope, subject, *total.stored(), span_name, total.seen_lately()))
     sql.write({ReportTotalRow: rows})
     ReportEntry.objects.filter(pk__in=[entry[0] for entry in entries]).delete()
     return len(entries)

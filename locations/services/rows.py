@@ -58,6 +58,7 @@ class ReportEntryRow(Struct, gc=False):
 
 class ReportTotalRow(ReportEntryRow, gc=False):
     span: str
+    seen_lately: str
 
 
 class RestartRow(Struct, gc=False):
