@@ -58,6 +58,8 @@ class Migration(migrations.Migration):
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("last_usage_id", models.BigIntegerField(default=0)),
                 ("settled_through", models.DateTimeField(null=True)),
+                ("old_usage_id", models.BigIntegerField(default=0)),
+                ("last_old_location_id", models.BigIntegerField(default=0)),
                 ("sessions_lost_until", models.DateTimeField(null=True)),
                 ("decisions_lost_until", models.DateTimeField(null=True)),
             ],

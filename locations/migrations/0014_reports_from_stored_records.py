@@ -1,11 +1,11 @@
 """Leave for the `reports` sweep what workers would have left, going by the stored sessions and decisions.
 
-The hourly usage needs nothing: the sweep counts every row that it has not seen.
+RADIUS is down meanwhile, so the hourly usage is only marked for the sweep.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -13,16 +13,21 @@ from django.apps.registry import Apps
 from django.conf import settings
 from django.db import migrations
 from django.db.backends.base.schema import BaseDatabaseSchemaEditor
-from django.db.models import Max, Min, Q
+from django.db.models import Count, Max, Min, Q
+from django.db.models.functions import ExtractMinute, Floor, TruncHour
+from django.utils import timezone
+
+from locations.database.functions import UnixTime
 
 ONLINE, OUT_OF_VOLUME, OUT_OF_TIME = 1, 2, 4
 RAN_OUT = {"no_volume": OUT_OF_VOLUME, "no_time": OUT_OF_TIME}
 REJECTS = ("continuation_reject", "initial_reject", "reject")
-DEVICES_AT_ONCE = 500
-DAY = timedelta(days=1)
+DEVICES_AT_ONCE = 2000
+DAY = 86400
+USAGE_GROWS_FOR = timedelta(hours=3)
 
-# A moment, the visits that began, and the bits of `policy.notes`.
-Event = tuple[datetime, int, int]
+# A Unix time, the visits that began, and the bits of `policy.notes`.
+Event = tuple[int, int, int]
 Events = defaultdict[tuple[str, int], list[Event]]
 
 
@@ -33,20 +38,20 @@ def rows_of(apps: Apps, model: str, editor: BaseDatabaseSchemaEditor) -> Any:
 def visits(sessions: Any) -> Events:
     events: Events = defaultdict(list)
     real = sessions.filter(Q(grant_seconds__gt=0) | Q(counted_time__gt=0) | Q(counted_volume__gt=0))
-    columns = ("mac", "location", "parent", "opened_at", "seen_at", "counted_time")
+    columns = ("mac", "location", "parent", UnixTime("opened_at"), UnixTime("seen_at"), "counted_time")
     for mac, location, parent, opened, seen, seconds in real.exclude(close_cause="merged").values_list(*columns):
         found = events[mac, location]
         found += [(opened, int(parent is None), ONLINE), (seen, 0, ONLINE)]
-        days_between = min(seconds // 86400, (seen - opened).days)
-        found += [(opened + (number + 1) * DAY, 0, ONLINE) for number in range(min(days_between, 366))]
+        if seconds >= DAY:
+            found += [(opened + (n + 1) * DAY, 0, ONLINE) for n in range(min(seconds, seen - opened, 366 * DAY) // DAY)]
     return events
 
 
-def run_outs(decisions: Any) -> defaultdict[tuple[str, int], list[dict[int, datetime]]]:
+def run_outs(decisions: Any) -> defaultdict[tuple[str, int], list[dict[int, int]]]:
     """For each subscriber and cycle, when it was first told that its volume or time was gone."""
-    cycles: defaultdict[tuple[str, int], list[dict[int, datetime]]] = defaultdict(lambda: [{}])
+    cycles: defaultdict[tuple[str, int], list[dict[int, int]]] = defaultdict(lambda: [{}])
     told = decisions.filter(reason__in=[*RAN_OUT, "renewed"]).order_by("mac", "pk")
-    for mac, location, reason, at in told.values_list("mac", "location", "reason", "at"):
+    for mac, location, reason, at in told.values_list("mac", "location", "reason", UnixTime("at")):
         if reason in RAN_OUT:
             cycles[mac, location][-1].setdefault(RAN_OUT[reason], at)
         else:
@@ -57,16 +62,27 @@ def run_outs(decisions: Any) -> defaultdict[tuple[str, int], list[dict[int, date
 def as_notes(events: list[Event], zone: ZoneInfo) -> str:
     days: dict[object, list[int]] = {}
     for at, began, bits in sorted(events):
-        note = days.setdefault(at.astimezone(zone).date(), [int(at.timestamp()), 0, 0])
+        if (note := days.get(day := datetime.fromtimestamp(at, zone).date())) is None:
+            note = days[day] = [at, 0, ONLINE]
         note[1] += began
-        note[2] |= bits | ONLINE
-    return " ".join(str(number) for note in days.values() for number in note)
+        note[2] |= bits
+    return " ".join([f"{at} {began} {bits}" for at, began, bits in days.values()])
 
 
-def device_ranges(subscribers: Any) -> Iterator[list[str]]:
+def store_notes(changes: list[tuple[str, int]], editor: BaseDatabaseSchemaEditor) -> None:
+    with editor.connection.cursor() as cursor:
+        if editor.connection.vendor == "sqlite":
+            cursor.executemany("UPDATE locations_subscriber SET notes = %s WHERE id = %s", changes)
+        else:
+            new = "unnest(%s::text[], %s::bigint[]) AS new (text, pk)"
+            columns = [[notes for notes, _ in changes], [pk for _, pk in changes]]
+            cursor.execute(f"UPDATE locations_subscriber SET notes = text FROM {new} WHERE id = pk", columns)
+
+
+def device_ranges(subscribers: Any) -> Iterator[Q]:
     macs, last = subscribers.order_by("mac").values_list("mac", flat=True), ""
     while chunk := list(macs.filter(mac__gt=last)[:DEVICES_AT_ONCE]):
-        yield chunk
+        yield Q(mac__gt=last, mac__lte=chunk[-1])
         last = chunk[-1]
 
 
@@ -75,11 +91,12 @@ def note_devices(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
         rows_of(apps, name, editor) for name in ("Subscriber", "Session", "DecisionLog")
     )
     zones = dict(rows_of(apps, "Location", editor).values_list("pk", "time_zone"))
-    columns = ("pk", "mac", "location", "created_at", "imported_at", "last_login_at", "volume_out_at", "time_out_at")
+    times = ("created_at", "imported_at", "last_login_at", "volume_out_at", "time_out_at")
+    columns = ("pk", "mac", "location", *map(UnixTime, times))
     for macs in device_ranges(subscribers):
-        events, cycles = visits(sessions.filter(mac__in=macs)), run_outs(decisions.filter(mac__in=macs))
+        events, cycles = visits(sessions.filter(macs)), run_outs(decisions.filter(macs))
         changes = []
-        for pk, mac, location, created, imported, login, *out in subscribers.filter(mac__in=macs).values_list(*columns):
+        for pk, mac, location, created, imported, login, *out in subscribers.filter(macs).values_list(*columns):
             # A session is dated back by its time counter, but counts from when it was heard.
             found = [(max(at, created), began, bits) for at, began, bits in events[mac, location]]
             ran_out = cycles[mac, location]
@@ -91,30 +108,35 @@ def note_devices(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
             found += [(at, 0, bit) for cycle in ran_out for bit, at in cycle.items()]
             if found:
                 changes.append((as_notes(found, ZoneInfo(zones[location] or settings.TIME_ZONE)), pk))
-        with editor.connection.cursor() as cursor:
-            cursor.executemany("UPDATE locations_subscriber SET notes = %s WHERE id = %s", changes)
+        store_notes(changes, editor)
 
 
 def note_rejects(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
     rejects = rows_of(apps, "DecisionLog", editor).filter(outcome__in=REJECTS, location__isnull=False)
     # Every zone's day begins at a quarter of an hour.
-    quarters = Counter(
-        (location, at.replace(minute=at.minute // 15 * 15, second=0, microsecond=0))
-        for location, at in rejects.values_list("location", "at").iterator()
+    quarters = rejects.values(
+        "location", hour=TruncHour("at", tzinfo=UTC), quarter=Floor(ExtractMinute("at", tzinfo=UTC) / 15)
     )
-    uncounted = rows_of(apps, "UncountedReject", editor)
-    rows = (uncounted.model(location_id=location, at=at, count=n) for (location, at), n in sorted(quarters.items()))
-    uncounted.bulk_create(rows, batch_size=2000)
+    counted = quarters.annotate(first=Min("at"), count=Count("*")).values_list("location", "first", "count")
+    select, values = counted.order_by("location_id").query.get_compiler(connection=editor.connection).as_sql()
+    with editor.connection.cursor() as cursor:
+        cursor.execute(f"INSERT INTO locations_uncountedreject (location_id, at, count) {select}", values)
 
 
-def note_what_is_lost(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
-    usage = rows_of(apps, "LocationUsage", editor).aggregate(first=Min("hour"), last=Max("hour"))
+def note_progress(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
+    hours, settled = rows_of(apps, "LocationUsage", editor), timezone.now() - USAGE_GROWS_FOR
+    usage = hours.aggregate(first=Min("hour"), last=Max("hour"), last_id=Max("pk"))
     if usage["first"] is None:
         return
+    growing = hours.filter(hour__gt=settled).values_list("pk", flat=True)
+    old_usage_id = min(growing, default=usage["last_id"] + 1) - 1
     logged_since = rows_of(apps, "DecisionLog", editor).order_by("pk").values_list("at", flat=True).first()
     logged_since = logged_since or usage["last"] + timedelta(hours=1)
     rows_of(apps, "ReportProgress", editor).create(
         pk=1,
+        old_usage_id=old_usage_id,
+        last_usage_id=old_usage_id,
+        settled_through=settled,
         sessions_lost_until=rows_of(apps, "PrunedSession", editor).aggregate(last=Max("opened_at"))["last"],
         decisions_lost_until=logged_since if logged_since >= usage["first"] + timedelta(hours=1) else None,
     )
@@ -123,6 +145,5 @@ def note_what_is_lost(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
 class Migration(migrations.Migration):
     dependencies = [("locations", "0013_report_totals")]
     operations = [
-        migrations.RunPython(step, migrations.RunPython.noop)
-        for step in (note_devices, note_rejects, note_what_is_lost)
+        migrations.RunPython(step, migrations.RunPython.noop) for step in (note_devices, note_rejects, note_progress)
     ]

@@ -91,6 +91,9 @@ class ReportProgress(models.Model):
     last_usage_id = models.BigIntegerField(default=0)
     # Hours up to this one have lost their `CountedUsage`.
     settled_through = models.DateTimeField(null=True)
+    # Usage up to this id is from before an upgrade, and is counted location by location. It is 0 once that is done.
+    old_usage_id = models.BigIntegerField(default=0)
+    last_old_location_id = models.BigIntegerField(default=0)
     # Records up to these moments had been pruned when an upgrade first filled the totals.
     sessions_lost_until = models.DateTimeField(null=True)
     decisions_lost_until = models.DateTimeField(null=True)

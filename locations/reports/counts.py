@@ -5,7 +5,7 @@ each earlier day, and a range leaves out those whose earlier day is in the range
 """
 
 from bisect import bisect_right
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from itertools import accumulate, zip_longest
@@ -55,6 +55,12 @@ def added(lists: Sequence[str]) -> list[int]:
     return list(map(sum, zip_longest(*_read_lists(f"[{','.join(lists)}]"), fillvalue=0)))
 
 
+def added_figures(figures: Sequence[str], less: Sequence[str]) -> Figures:
+    sums = added(figures)
+    sums[: len(KINDS)] = map(add, sums, added(less))
+    return Figures(*sums)
+
+
 def less_seen(last_seen: str, days_before: int) -> str:
     """What to add to stored figures, to leave out the devices that so many days before them have counted already."""
     return str([-sum(counts[: bisect_right(gaps, days_before)]) for gaps, counts in _read_last_seen(last_seen)])
@@ -77,7 +83,7 @@ class Counts:
         self.first_day = first_day
         self.figures = Figures()
         self.hours = [0] * HOURS  # traffic, by the local hour of the day
-        self._last_seen = [Counter[int]() for _ in KINDS]  # by the day's ordinal
+        self._last_seen: list[dict[int, int]] = [defaultdict(int) for _ in KINDS]  # by the day's ordinal
 
     @classmethod
     def from_stored(cls, first_day: date, figures: str, hours: str, last_seen: str) -> Self:

@@ -50,13 +50,21 @@ def count_noted() -> int:
     return counted + sum(sum(on_every_device(macs, count_held).results) for macs in in_chunks(busy))
 
 
-def _noted_in_chunks() -> Iterator[list[str]]:
-    """Fewer at a time where they have the notes of many days, as after an upgrade."""
+def _noted() -> Iterator[tuple[str, int]]:
+    """MACs with the length of their notes. After an upgrade that is everybody, so they are read in parts."""
     noted = Subscriber.objects.filter(notes__isnull=False).order_by("location_id")
     with long_job():
-        found = list(noted.values_list("mac", Length("notes")))
+        ids = list(noted.values_list("location", flat=True).distinct())
+    for start in range(0, len(ids), CHUNK):
+        with long_job():
+            found = list(noted.filter(location__in=ids[start : start + CHUNK]).values_list("mac", Length("notes")))
+        yield from found
+
+
+def _noted_in_chunks() -> Iterator[list[str]]:
+    """Fewer at a time where they have the notes of many days, as after an upgrade."""
     chunk, characters = [], 0
-    for mac, length in found:
+    for mac, length in _noted():
         chunk.append(mac)
         characters += length
         if len(chunk) >= CHUNK or characters >= _CHARACTERS_AT_ONCE:

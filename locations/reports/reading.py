@@ -76,6 +76,7 @@ class _Sums(NamedTuple):
 
 def _sums(totals: QuerySet[ReportTotal], period: Period, *, with_hours: bool = False) -> _Sums:
     figures: defaultdict[int, list[str]] = defaultdict(list)
+    seen: defaultdict[int, list[str]] = defaultdict(list)
     hours: defaultdict[int, list[str]] = defaultdict(list)
     # A query for each span, since reading a date from every row would take longer than all the rest.
     for span, first_day in _stored_spans(totals, period):
@@ -83,11 +84,12 @@ def _sums(totals: QuerySet[ReportTotal], period: Period, *, with_hours: bool = F
         is_lately = days_in < counts.LATELY
         column, less_seen = ("seen_lately", counts.less_seen_lately) if is_lately else ("last_seen", counts.less_seen)
         for row in rows.values_list("subject", "figures", column, *(["hours"] if with_hours else [])):
-            figures[row[0]] += row[1], less_seen(row[2], days_in)
+            figures[pk := row[0]].append(row[1])
+            seen[pk].append(less_seen(row[2], days_in))
             if with_hours:
-                hours[row[0]].append(row[3])
+                hours[pk].append(row[3])
     return _Sums(
-        defaultdict(Figures, {pk: _shown(Figures(*counts.added(texts))) for pk, texts in figures.items()}),
+        defaultdict(Figures, {pk: _shown(counts.added_figures(figures[pk], seen[pk])) for pk in figures}),
         {pk: counts.busiest(counts.added(texts)) for pk, texts in hours.items()},
     )
 

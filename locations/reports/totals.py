@@ -1,14 +1,11 @@
 """The `reports` sweep: what has happened becomes entries, and entries are added to the totals."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from datetime import date
-from functools import reduce
-from operator import or_
 from typing import TypeAlias
 
 from django.db import transaction
-from django.db.models import Q
 
 from locations.models import ReportEntry, ReportProgress, ReportTotal, UncountedReject
 from locations.models.reports import Span
@@ -66,9 +63,13 @@ def _add_entries(most: int) -> int:
     entries = list(ReportEntry.objects.order_by(*order).values_list("pk", *order, *_TEXTS)[:most])
     if not entries:
         return 0
-    parts: defaultdict[_Key, list[Counts]] = defaultdict(list)
+    days: dict[tuple[str, int, date], Counts] = {}
     for _, scope, subject, day, *texts in entries:
         part = Counts.from_stored(day, *texts)
+        if (first := days.setdefault((scope, subject, day), part)) is not part:
+            first.add(part)
+    parts: defaultdict[_Key, list[Counts]] = defaultdict(list)
+    for (scope, subject, day), part in days.items():
         for span in Span:
             parts[scope, span.value, start_of(span, day), subject].append(part)
     stored, rows = _stored_totals(parts), []
@@ -83,12 +84,9 @@ def _add_entries(most: int) -> int:
     return len(entries)
 
 
-def _stored_totals(keys: Iterable[_Key]) -> dict[_Key, Counts]:
-    subjects: defaultdict[tuple[str, str, date], list[int]] = defaultdict(list)
-    for scope, span, first_day, subject in keys:
-        subjects[scope, span, first_day].append(subject)
-    wanted = (Q(scope=scope, span=span, first_day=day, subject__in=ids) for (scope, span, day), ids in subjects.items())
-    found = ReportTotal.objects.filter(reduce(or_, wanted)).values_list(
-        "scope", "span", "first_day", "subject", *_TEXTS
-    )
-    return {row[:4]: Counts.from_stored(row[2], *row[4:]) for row in found}
+def _stored_totals(keys: Collection[_Key]) -> dict[_Key, Counts]:
+    # A condition for each key would take longer to build than the few rows too many take to read.
+    scopes, spans, days, subjects = map(set, zip(*keys, strict=True))
+    found = ReportTotal.objects.filter(scope__in=scopes, span__in=spans, first_day__in=days, subject__in=subjects)
+    rows = found.values_list("scope", "span", "first_day", "subject", *_TEXTS)
+    return {row[:4]: Counts.from_stored(row[2], *row[4:]) for row in rows if row[:4] in keys}

@@ -1,20 +1,26 @@
 """Counting the hourly usage, each byte once, without touching the rows that workers write."""
 
-from datetime import datetime, timedelta
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta
+from functools import cache
 
 from django.db import transaction
 from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from locations.models import CountedUsage, LocationUsage, ReportProgress
+from locations.database.functions import UnixTime
+from locations.database.limits import long_job
+from locations.models import CountedUsage, Location, LocationUsage, ReportProgress
+from locations.reports.counts import Counts
 from locations.reports.entries import Entries
-from locations.reports.timeline import Timeline
+from locations.reports.timeline import Setting, Timeline
 from locations.services.chunks import CHUNK, in_chunks, paced, rows_in_chunks
 
 _AMOUNTS = ("time", "volume", "fair_use_volume")
 _HOUR = timedelta(hours=1)
 # Workers add only to the hour that runs. This leaves room for their clocks to differ.
 _GROWS_FOR = 3 * _HOUR
+_OLD_LOCATIONS_AT_ONCE = 10
 
 
 def count_usage() -> int:
@@ -22,7 +28,7 @@ def count_usage() -> int:
     settled = timezone.now() - _GROWS_FOR
     counted = _count_grown()
     _settle(settled)
-    return counted + _count_new(settled)
+    return counted + _count_new(settled) + _count_old()
 
 
 def _overtaken(progress: ReportProgress) -> QuerySet[LocationUsage]:
@@ -75,20 +81,55 @@ def _count_new(settled: datetime) -> int:
     return counted
 
 
+def _count_old() -> int:
+    """What an upgrade found. In the order of their ids, each of a day's hours would make an entry of its own."""
+    counted = 0
+    for _ in paced():
+        if not (progress := ReportProgress.current()).old_usage_id:
+            break
+        waiting = Location.objects.filter(pk__gt=progress.last_old_location_id).order_by("pk")
+        ids = list(waiting.values_list("pk", flat=True)[:_OLD_LOCATIONS_AT_ONCE])
+        # These no longer change, so they are added up before anything is locked.
+        old = LocationUsage.objects.filter(location__in=ids, pk__lte=progress.old_usage_id)
+        with long_job():
+            rows = list(old.values_list("location", UnixTime("hour"), *_AMOUNTS))
+        moment = cache(lambda seconds: datetime.fromtimestamp(seconds, UTC))
+        entries = _entries(((pk, moment(hour), *amounts) for pk, hour, *amounts in rows), Timeline(ids))
+        with transaction.atomic():
+            if ReportProgress.hold().last_old_location_id == progress.last_old_location_id:
+                entries.store()
+                ReportProgress.objects.update(**{"last_old_location_id": ids[-1]} if ids else {"old_usage_id": 0})
+                counted += len(rows)
+    return counted
+
+
 def _count(query: QuerySet[LocationUsage], settled: datetime | None = None) -> list[int]:
     """Enter what these rows have gained, and return their ids."""
     rows = list(query.values_list("pk", "location", "hour", *_AMOUNTS, *(f"counted__{name}" for name in _AMOUNTS)))
-    timeline, entries, growing = Timeline({row[1] for row in rows}), Entries(), []
+    gains, growing = [], []
     for pk, location_id, hour, *amounts in rows:
         time, volume, fair_use = (now - (was or 0) for now, was in zip(amounts[:3], amounts[3:], strict=True))
-        setting = timeline.at(location_id, hour + _HOUR)
-        for counts in entries.at(setting, hour):
-            counts.figures.time += time
-            counts.figures.volume += volume
-            counts.figures.fair_use_volume += fair_use
-            counts.hours[hour.astimezone(setting.zone).hour] += volume + fair_use
+        gains.append((location_id, hour, time, volume, fair_use))
         if settled is None or hour > settled:
             growing.append(CountedUsage(pk, *amounts[:3]))
     CountedUsage.objects.bulk_create(growing, update_conflicts=True, update_fields=_AMOUNTS, unique_fields=["usage"])
-    entries.store()
+    _entries(gains, Timeline({row[1] for row in rows})).store()
     return [row[0] for row in rows]
+
+
+def _entries(gains: Iterable[tuple[int, datetime, int, int, int]], timeline: Timeline) -> Entries:
+    days: dict[tuple[Setting, date], Counts] = {}
+    for location_id, hour, time, volume, fair_use in gains:
+        setting = timeline.at(location_id, hour + _HOUR)
+        local = hour.astimezone(setting.zone)
+        if (counts := days.get(key := (setting, local.date()))) is None:
+            counts = days[key] = Counts(key[1])
+        counts.figures.time += time
+        counts.figures.volume += volume
+        counts.figures.fair_use_volume += fair_use
+        counts.hours[local.hour] += volume + fair_use
+    entries = Entries()
+    for (setting, day), counts in days.items():
+        for scope, subject in setting.subjects:
+            entries.of(scope, subject, day).add(counts)
+    return entries
