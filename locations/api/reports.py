@@ -1,7 +1,6 @@
 """The figures of a range of days."""
 
 from datetime import date, datetime
-from operator import attrgetter
 from typing import Any, Literal
 
 from django.http import HttpRequest, HttpResponse
@@ -19,10 +18,9 @@ from locations.models.reports import Scope
 from locations.reports import counts, reading
 from locations.reports.accuracy import accuracy_of, counted_until
 from locations.reports.periods import PRESETS, USUAL_PRESET, Period, asked_period
-from locations.reports.tables import FIGURES
+from locations.reports.tables import FIGURES, values_of
 
 router = Router(tags=["reports"])
-_values = attrgetter(*FIGURES)
 
 
 class ReportFigures(Schema):
@@ -89,7 +87,7 @@ def _subject(asked: ReportFilter) -> reading.Subject:
 
 
 def _figures(figures: counts.Figures) -> dict[str, Any]:
-    return dict(zip(FIGURES, _values(figures), strict=True))
+    return dict(zip(FIGURES, values_of(figures), strict=True))
 
 
 def _line(line: reading.Line) -> dict[str, Any]:

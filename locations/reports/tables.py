@@ -13,7 +13,7 @@ FIGURES = (
     *("devices", "visits", "time", "volume", "fair_use_volume", "devices_out_of_volume", "devices_out_of_time"),
     *("new_devices", "returning_devices", "rejects"),
 )
-_values = attrgetter(*FIGURES)
+values_of = attrgetter(*FIGURES)
 _NAMES = {Scope.LOCATION: ("location", "name"), Scope.PACKAGE: ("package",), Scope.TOTAL: ("name",)}
 
 
@@ -26,11 +26,11 @@ def of_lines(period: Period, scope: Scope, lines: Iterable[Line]) -> Iterator[Se
     yield *_NAMES[scope], *FIGURES, "busiest_hour", "counts", *(f"previous_{name}" for name in (*FIGURES, "counts"))
     for subject, figures, hour, before in lines:
         names = (subject.code, subject.name) if scope is Scope.LOCATION else (subject.name,)
-        yield *names, *_values(figures), _hour(hour), accuracy, *_values(before), accuracy_before
+        yield *names, *values_of(figures), _hour(hour), accuracy, *values_of(before), accuracy_before
 
 
 def of_days(period: Period, subject: Subject) -> Iterator[Sequence[object]]:
     yield "day", *FIGURES, "busiest_hour", "counts"
     accuracy = accuracy_of(period).word
     for day, figures, hours in days_of(period, subject):
-        yield day, *_values(figures), _hour(busiest(hours)), accuracy
+        yield day, *values_of(figures), _hour(busiest(hours)), accuracy
