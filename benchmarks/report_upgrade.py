@@ -42,7 +42,9 @@ def stored(subscribers: int, locations: int) -> list[Table]:
 
 def measure(installation: Installation, *command: str) -> None:
     began = time.perf_counter()
-    _, status, used = os.wait4(installation.spawn(*command).pid, 0)
+    process = installation.spawn(*command)
+    _, status, used = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
     seconds, cpu = time.perf_counter() - began, used.ru_utime + used.ru_stime
     if status:
         raise SystemExit(installation.log.read_text())

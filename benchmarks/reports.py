@@ -97,13 +97,13 @@ def main() -> None:
             query(url, "VACUUM ANALYZE")
         print(f"{os.cpu_count()} cores; medians of {options.rounds}; {options.locations:,} locations")
         sizes = options.locations, options.rounds
-        slowest = reports.of_range("A calendar month", until.replace(day=1), until, *sizes)
-        reports.of_range("30 days across two months", until - 39 * _DAY, until - 10 * _DAY, *sizes)
+        calendar = reports.of_range("A calendar month", until.replace(day=1), until, *sizes)
+        across = reports.of_range("30 days across two months", until - 39 * _DAY, until - 10 * _DAY, *sizes)
         swept = reports.shell("from benchmarks import report_seed; report_seed.sweep_after_visits(1)")
         seconds, cpu = map(float, swept.split())
         print(f"{'The sweep, after a visit to every location':44} {seconds:6.2f} s {cpu:6.2f} s of CPU")
-    print(f"A calendar month takes up to {slowest:.2f} s, and the limit is {LIMIT}.")
-    sys.exit(slowest > LIMIT)
+    print(f"A month takes up to {max(calendar, across):.2f} s, and the limit is {LIMIT}.")
+    sys.exit(max(calendar, across) > LIMIT)
 
 
 if __name__ == "__main__":
