@@ -75,7 +75,7 @@ def store_notes(changes: list[tuple[str, int]], editor: BaseDatabaseSchemaEditor
             cursor.executemany("UPDATE locations_subscriber SET notes = %s WHERE id = %s", changes)
         else:
             new = "unnest(%s::text[], %s::bigint[]) AS new (text, pk)"
-            columns = [[notes for notes, _ in changes], [pk for _, pk in changes]]
+            columns: list[Any] = [[notes for notes, _ in changes], [pk for _, pk in changes]]
             cursor.execute(f"UPDATE locations_subscriber SET notes = text FROM {new} WHERE id = pk", columns)
 
 

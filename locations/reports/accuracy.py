@@ -20,6 +20,9 @@ class Accuracy(NamedTuple):
 
 
 def accuracy_of(period: Period) -> Accuracy:
+    # Before a first sweep, only an upgrade leaves that row.
+    if counted_until() is None and ReportProgress.objects.exists():
+        return Accuracy(AT_LEAST, ["Every figure may be too low: the first reports sweep has not finished."])
     if (counted := counted_part(period)) is None:
         return Accuracy(EXACT, [])
     progress, too_low, too_high = ReportProgress.current(), [], []

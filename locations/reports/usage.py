@@ -94,7 +94,8 @@ def _count_old() -> int:
         with long_job():
             rows = list(old.values_list("location", UnixTime("hour"), *_AMOUNTS))
         moment = cache(lambda seconds: datetime.fromtimestamp(seconds, UTC))
-        entries = _entries(((pk, moment(hour), *amounts) for pk, hour, *amounts in rows), Timeline(ids))
+        gains = ((pk, moment(hour), time, volume, fair_use) for pk, hour, time, volume, fair_use in rows)
+        entries = _entries(gains, Timeline(ids))
         with transaction.atomic():
             if ReportProgress.hold().last_old_location_id == progress.last_old_location_id:
                 entries.store()

@@ -6,11 +6,12 @@ from uuid import uuid4
 
 import pytest
 
+from locations.reports import usage
 from locations.services.sweeps import run_sweep
 from tests.console.test_browser import console as console
 from tests.operations.steps import throttled
 from tests.production.test_upgrade import FIRST_RELEASE, migrate
-from tests.reports.steps import EVER, figures, report, rows_of, total, visit
+from tests.reports.steps import EVER, command, figures, report, rows_of, total, visit
 from tests.support import wire as w
 from tests.support.phone import CODE, KB, SITE, TIME, Phone
 
@@ -93,6 +94,30 @@ class TestUpgrade:
         assert figures(names, "2026-03-04", "2026-03-31") == (1, 1, 1, 4000, 1, 0, 0)
         assert figures(names) == total(names) == (4, 3, 3, 4321, 1, 1, 3)
         assert [report(day)[CODE]["counts"] for day in ("2026-01-05", "2026-03-10")] == ["at least", "exact"]
+
+    def test_a_first_sweep_that_is_cut_off_leaves_no_claim_to_be_exact_and_goes_on(self, site, monkeypatch):
+        def one_turn():
+            yield
+            raise InterruptedError
+
+        with monkeypatch.context() as patch, pytest.raises(InterruptedError):
+            patch.setattr(usage, "paced", one_turn)
+            run_sweep("reports")
+        [row] = command("report", "--period", "today")
+        assert (row["volume"], row["counts"]) == (0, "at least")
+        assert figures("volume counts", "2026-03-10") == (4000, "exact")
+        assert figures("devices volume") == (4, 4321)
+
+    def test_old_usage_that_another_sweep_counts_meanwhile_is_counted_once(self, site, monkeypatch):
+        def overtaken(gains, timeline):
+            monkeypatch.setattr(usage, "_entries", add_up)
+            run_sweep("reports")
+            return add_up(gains, timeline)
+
+        add_up = usage._entries
+        monkeypatch.setattr(usage, "_entries", overtaken)
+        assert usage._count_old() == 0
+        assert figures("volume") == (4321,)
 
     @pytest.mark.parametrize("sweeps_first", [False, True])
     def test_a_visit_that_goes_on_is_not_counted_again(self, server, sweeps_first):
