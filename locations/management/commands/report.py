@@ -1,3 +1,4 @@
+import gc
 from argparse import ArgumentParser
 from contextlib import closing
 from typing import Any
@@ -27,6 +28,8 @@ class Command(ServiceCommand):
         add_output_option(parser)
 
     def handle(self, by: str, **options: Any) -> None:
+        if self._called_from_command_line:  # type: ignore[attr-defined]
+            gc.freeze()  # or each full collection would walk all of Django
         period = asked_period(options["since"], options["until"], options["period"], "--")
         only = list(dict.fromkeys(reading.Subject.of(find_location(code)) for code in options["location"] or ()))
         if by == "day":
