@@ -13,7 +13,7 @@ from django.apps.registry import Apps
 from django.conf import settings
 from django.db import migrations
 from django.db.backends.base.schema import BaseDatabaseSchemaEditor
-from django.db.models import Count, Max, Min, Q
+from django.db.models import Count, F, Max, Min, Q
 from django.db.models.functions import ExtractMinute, Floor, TruncHour
 from django.utils import timezone
 
@@ -37,7 +37,8 @@ def rows_of(apps: Apps, model: str, editor: BaseDatabaseSchemaEditor) -> Any:
 
 def visits(sessions: Any) -> Events:
     events: Events = defaultdict(list)
-    real = sessions.filter(Q(grant_seconds__gt=0) | Q(counted_time__gt=0) | Q(counted_volume__gt=0))
+    granted = Q(grant_seconds__gt=0) & ~Q(session_id="")
+    real = sessions.filter(granted | Q(counted_time__gt=0) | Q(counted_volume__gt=0))
     columns = ("mac", "location", "parent", UnixTime("opened_at"), UnixTime("seen_at"), "counted_time")
     for mac, location, parent, opened, seen, seconds in real.exclude(close_cause="merged").values_list(*columns):
         found = events[mac, location]
@@ -48,13 +49,20 @@ def visits(sessions: Any) -> Events:
 
 
 def run_outs(decisions: Any) -> defaultdict[tuple[str, int], list[dict[int, int]]]:
-    """For each subscriber and cycle, when it was first told that its volume or time was gone."""
+    """For each subscriber and cycle, when the log first shows that its volume or time was gone."""
     cycles: defaultdict[tuple[str, int], list[dict[int, int]]] = defaultdict(lambda: [{}])
-    told = decisions.filter(reason__in=[*RAN_OUT, "renewed"]).order_by("mac", "pk")
-    for mac, location, reason, at in told.values_list("mac", "location", "reason", UnixTime("at")):
-        if reason in RAN_OUT:
-            cycles[mac, location][-1].setdefault(RAN_OUT[reason], at)
-        else:
+    # A report that was charged only in part has emptied the balance, even if the device never asked again.
+    volume_gone, time_gone = (
+        Q((f"charged_{name}__gt", 0), (f"charged_{name}__lt", F(f"used_{name}"))) for name in ("volume", "time")
+    )
+    told = decisions.filter(Q(reason__in=[*RAN_OUT, "renewed"]) | volume_gone | time_gone).order_by("mac", "pk")
+    columns = ("mac", "location", "reason", UnixTime("at"), "lost_volume", "lost_time")
+    rows = told.annotate(lost_volume=volume_gone, lost_time=time_gone).values_list(*columns)
+    for mac, location, reason, at, *gone in rows:
+        for (cause, bit), is_gone in zip(RAN_OUT.items(), gone, strict=True):
+            if is_gone or reason == cause:
+                cycles[mac, location][-1].setdefault(bit, at)
+        if reason == "renewed":
             cycles[mac, location].append({})
     return cycles
 

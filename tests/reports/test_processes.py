@@ -85,14 +85,16 @@ class TestUpgrade:
             create("LocationUsage", hour=hour, volume=volume, **here)
         for hour in (18.4, 18.6, 18.7):
             create("DecisionLog", at=at(2, hour), mac=self.REGULAR, outcome="initial_reject", reason="no_time", **here)
+        last_stop = {"outcome": "accounted", "reason": "charged", "used_volume": 300, "charged_volume": 200}
+        create("DecisionLog", at=at(3, 10), mac=self.IMPORTED, **last_stop, **here)
         create("DecisionLog", at=at(2, 19), outcome="reject", reason="unknown_location")
 
     def test_stored_records_fill_the_totals(self, site):
         names = "devices new_devices visits volume devices_out_of_volume devices_out_of_time rejects"
         assert figures(names, "2026-03-02") == (1, 1, 1, 20, 0, 1, 1)
-        assert figures(names, "2026-03-03") == (2, 0, 1, 300, 0, 0, 2)
+        assert figures(names, "2026-03-03") == (2, 0, 1, 300, 1, 0, 2)
         assert figures(names, "2026-03-04", "2026-03-31") == (1, 1, 1, 4000, 1, 0, 0)
-        assert figures(names) == total(names) == (4, 3, 3, 4321, 1, 1, 3)
+        assert figures(names) == total(names) == (4, 3, 3, 4321, 2, 1, 3)
         assert [report(day)[CODE]["counts"] for day in ("2026-01-05", "2026-03-10")] == ["at least", "exact"]
 
     def test_a_first_sweep_that_is_cut_off_leaves_no_claim_to_be_exact_and_goes_on(self, site, monkeypatch):
