@@ -17,6 +17,7 @@ from django.utils import timezone
 from locations.admin.guarded_editing import GuardedEditing
 from locations.admin.stale_forms import CheckedForm
 from locations.models import Gateway, Location, Package, SiteVersion, Subscriber
+from locations.roles import ROLES, VIEWER
 from locations.services.site_saving import assign_package
 from locations.services.sweeps import SWEEPS, run_sweep
 from tests.api.conftest import Caller
@@ -260,7 +261,7 @@ def test_a_groups_new_permission_stays(boss):
     editor = Editor(boss, group)
     group.permissions.add(permission)
     assert not editor.save(name="Readers")
-    assert "Can view API token (11 unchanged)" in text(editor.page)
+    assert f"Can view API token ({len(ROLES[VIEWER])} unchanged)" in text(editor.page)
     assert editor.save()
     assert Group.objects.get(permissions=permission).name == "Readers"
 
