@@ -48,12 +48,7 @@ def number_encoder(key: int) -> Callable[[int], bytes]:
 
 def as_id(raw: bytes) -> str:
     """An identifier as printable ASCII, without the NULs that some gateways pad it with."""
-    return as_exact_id(raw.rstrip(b"\0"))
-
-
-def as_exact_id(raw: bytes) -> str:
-    """Printable ASCII, from which `from_id` gives the bytes back."""
-    text = raw.decode("latin-1")
+    text = raw.rstrip(b"\0").decode("latin-1")
     return text if text.isascii() and text.isprintable() and "\\" not in text else text.translate(_ESCAPES)
 
 

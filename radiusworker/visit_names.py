@@ -7,7 +7,8 @@ from datetime import datetime
 from locations.policy.disconnect_names import OF_THE_DEVICE
 from locations.policy.kicks import line_id
 from locations.policy.state import SessionState
-from radiusworker.attributes import as_exact_id, from_id, key_of
+from locations.policy.visits.naming import read_names
+from radiusworker.attributes import from_id, key_of
 from radiusworker.codec import Attributes
 
 _SESSION_ID, _NAS = key_of("Acct-Session-Id"), key_of("NAS-Identifier")
@@ -25,20 +26,20 @@ class VisitNames:
         self._listed = {name: key_of(name) for name in disconnect_by}
         # A session has columns of its own for the rest.
         self.kept = {*map(key_of, _USUAL), *self._listed.values()} - {_SESSION_ID, _NAS, _IPV4, _STAMP}
-        self._labels = [(key, str(key)) for key in sorted(self.kept)]
+        self._in_order = sorted(self.kept)
 
-    def read(self, found: Attributes, from_service: bool) -> dict[str, str] | None:
-        names = {label: as_exact_id(found[key][0]) for key, label in self._labels if key in found and found[key][0]}
+    def read(self, found: Attributes, from_service: bool) -> str | None:
+        words = [f"{key}={raw.hex()}" for key in self._in_order if key in found and (raw := found[key][0])]
         # Those columns leave out padding, which a gateway may compare too.
         for key in (_NAS,) if from_service else (_NAS, _SESSION_ID):
             if key in found and found[key][0].endswith(b"\0"):
-                names[str(key)] = as_exact_id(found[key][0])
-        return names or None
+                words.append(f"{key}={found[key][0].hex()}")
+        return " ".join(words) or None
 
     def write(self, visit: SessionState, now: datetime) -> dict[int, bytes]:
         """The listed attributes, less those that the gateway never sent."""
         known = {_SESSION_ID: from_id(line_id(visit)), _NAS: from_id(visit.nas_identifier)}
-        known |= {int(label): from_id(text) for label, text in (visit.names or {}).items()}
+        known |= {key: bytes.fromhex(value) for key, value in read_names(visit.names).items()}
         known[_STAMP] = int(now.timestamp()).to_bytes(4)
         if "." in visit.ip and ":" not in visit.ip:
             known[_IPV4] = ipaddress.IPv4Address(visit.ip).packed

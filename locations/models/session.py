@@ -74,7 +74,7 @@ class Session(models.Model):
     up_since = models.DateTimeField(null=True, blank=True)
     stamp = models.BigIntegerField(db_default=0)
     acct_input = models.BigIntegerField(null=True, blank=True)
-    names = models.JSONField(null=True, blank=True)
+    names = models.TextField(null=True, blank=True)
     reports = models.JSONField(null=True, blank=True)
     addresses = models.TextField(blank=True, db_default="")
     reported_at = models.DateTimeField(null=True, blank=True)

@@ -86,9 +86,11 @@ def _of_report(request: Request, session: SessionState, now: datetime) -> Clue |
         return by_clock(request.quota_time, session.quota_base_time, age) if is_new else None
     if session.quota_base_time or session.quota_base_volume:
         return None  # its counters were restarted
+    clue = by_clock(request.quota_time, session.quota_time, age)
+    if clue or (request.quota_time >= session.own_time and request.quota_volume >= session.quota_volume):
+        return clue  # nearly always, and then nothing has fallen
     report, earlier = Use(request.quota_time, request.quota_volume), Use(session.quota_time, session.quota_volume)
-    clue = by_clock(report.time, earlier.time, age)
-    return clue or by_falling(report, earlier, Use(session.acct_time, session.acct_volume))
+    return by_falling(report, earlier, Use(session.acct_time, session.acct_volume))
 
 
 def _of_accounting(request: Request, session: SessionState, terms: Terms) -> Clue | None:

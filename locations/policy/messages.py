@@ -49,7 +49,7 @@ class Request(Struct, frozen=True, gc=False):
     # `mac` is only its Calling-Station-Id, which counts if that device has a session with this id.
     needs_session: bool = False
     abilities: Abilities = SERVICE_SESSIONS
-    names: dict[str, str] | None = None  # see `SessionState.names`
+    names: str | None = None  # see `SessionState.names`
     token: int = 0  # from a per-grant gateway: the same only for a retransmission of this very packet
     addresses: str = ""  # the device's, but for the IPv4 one: see `addresses.write`
 

@@ -93,8 +93,8 @@ class SessionState(Struct, frozen=True, gc=False):
     up_since: datetime | None = None
     stamp: int = 0  # the gateway's Event-Timestamp at `acct_time`, or 0
     acct_input: int | None = None  # the input part of `acct_volume`, while it sends no Gigawords
-    # What a Disconnect may have to repeat, as the gateway wrote it, by attribute number. Dropped at the Stop.
-    names: dict[str, str] | None = None
+    # What a Disconnect may have to repeat, as the gateway wrote it: see `naming.read_names`. Dropped at the Stop.
+    names: str | None = None
     # The last quota requests of a per-grant gateway, each as time, volume, `Request.token` and Unix time.
     reports: list[list[int]] | None = None
     addresses: str = ""  # its visit's, but for the IPv4 one: see `addresses.write`

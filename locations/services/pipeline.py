@@ -4,42 +4,24 @@ psycopg's cursors can pipeline too, but cost more for each statement than Postgr
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
-import msgspec
 import psycopg
 from psycopg import pq
-from psycopg.abc import Buffer, PQGen
-from psycopg.adapt import AdaptersMap, Loader, Transformer
+from psycopg.abc import PQGen
+from psycopg.adapt import Transformer
 from psycopg.waiting import Ready, Wait
 
 # A prepared statement's name, and its parameters as text.
 Call: TypeAlias = tuple[bytes, Sequence[bytes | None]]
 Rows: TypeAlias = list[tuple[Any, ...]]
 _Result: TypeAlias = pq.abc.PGresult | None
-_decode_json = msgspec.json.Decoder().decode
-
-
-class _JsonbLoader(Loader):
-    """psycopg's own takes five times as long, and nearly every packet loads a session with JSON in it."""
-
-    format = pq.Format.BINARY
-
-    def load(self, data: Buffer) -> Any:
-        return _decode_json(data[1:])  # after the format's version
-
-
-class _Adapters(NamedTuple):
-    adapters: AdaptersMap
-    connection: psycopg.Connection[Any]
 
 
 class Pipeline:
     def __init__(self, connection: psycopg.Connection[Any], statements: Mapping[str, str]) -> None:
         self.connection, self._link = connection, connection.pgconn
-        adapters = AdaptersMap(connection.adapters)
-        adapters.register_loader("jsonb", _JsonbLoader)
-        self._reader = Transformer(_Adapters(adapters, connection))
+        self._reader = Transformer(connection)
         # Each is prepared when first used. Preparing waits for its table, which others may not need.
         self._unprepared = {name.encode(): statement.encode() for name, statement in statements.items()}
 

@@ -172,23 +172,23 @@ def test_a_visit_that_only_we_can_stop_logs_in_again_for_the_next_cycle(options,
 
 def test_a_visit_keeps_its_newest_names_until_its_stop():
     world = Hotspot(HOTSPOT)
-    world.login(names={"1": "a", "31": "b"}, ip="10.0.0.1")
-    world.use(INTERIM, 300, MIB, names={"1": "A"}, ip="10.0.0.2")
+    world.login(names="1=a 31=b", ip="10.0.0.1")
+    world.use(INTERIM, 300, MIB, names="1=A", ip="10.0.0.2")
     for late in ({"kind": START}, {"kind": INTERIM, "time": 100}):
-        world.access(**late, names={"1": "a", "4": "c"}, ip="10.0.0.1")
-    assert (world.sessions[1].names, world.sessions[1].ip) == ({"1": "A", "31": "b", "4": "c"}, "10.0.0.2")
+        world.access(**late, names="1=a 4=c", ip="10.0.0.1")
+    assert (world.sessions[1].names, world.sessions[1].ip) == ("1=A 4=c 31=b", "10.0.0.2")
     for _ in range(2):
-        world.access(STOP, 400, MIB, names={"1": "A"})
+        world.access(STOP, 400, MIB, names="1=A")
         assert world.sessions[1].names is None
 
 
 def test_a_visit_that_moves_leaves_the_names_of_the_old_place_behind():
     world = World()
-    world.connect(names={"1": "a", "4": "first"})
+    world.connect(names="1=a 4=first")
     world.wait(300)
-    world.service(INTERIM, 300, MIB, client=OTHER_BNG, nas="standby", names={"1": "A"})
-    world.access(INTERIM, 200, MIB, names={"1": "a", "4": "first"})
-    assert [session.names for session in world.sessions.values()] == [{"1": "A"}, None]
+    world.service(INTERIM, 300, MIB, client=OTHER_BNG, nas="standby", names="1=A")
+    world.access(INTERIM, 200, MIB, names="1=a 4=first")
+    assert [session.names for session in world.sessions.values()] == ["1=A", None]
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -215,7 +215,7 @@ def test_a_whole_visit_goes_over_tls(proxy, kind, name, limit):
     assert (accept.number(w.SESSION_TIMEOUT), accept.number(limit)) == (TIME, VOLUME)
     assert accept.text(w.CLASS) == f"LOCID:{CODE}" and accept.values(w.SIGNATURE)
     report(gateway, w.START, "first")
-    assert Session.objects.get().names[str(w.USER_NAME)] == MAC
+    assert f"{w.USER_NAME}={MAC.encode().hex()}" in Session.objects.get().names.split()
     report(gateway, w.INTERIM, "first", 60, 1_000_000)
     assert balance() == (TIME - 60, VOLUME - 1_000_000)
     report(gateway, w.STOP, "first", 90, 1_234_567)

@@ -1,4 +1,4 @@
-"""The address and the names by which the gateway knows a visit, and which a Disconnect must give."""
+"""The names by which the gateway knows a visit, and which a Disconnect must give."""
 
 from msgspec.structs import replace
 
@@ -6,6 +6,15 @@ from locations.policy.state import SessionState
 from locations.policy.visits import counters, moving
 from locations.policy.visits.working import WorkingCopy
 from locations.policy.vocabulary import Kind
+
+
+def read_names(text: str | None) -> dict[int, str]:
+    """Words like `1=6162`, each an attribute's number and its value in hex. JSON would cost every packet 3%."""
+    return {int(number): value for number, _, value in (word.partition("=") for word in (text or "").split())}
+
+
+def _written(names: dict[int, str]) -> str:
+    return " ".join(f"{number}={value}" for number, value in sorted(names.items()))
 
 
 def note_names(work: WorkingCopy, session: SessionState) -> SessionState:
@@ -16,11 +25,11 @@ def note_names(work: WorkingCopy, session: SessionState) -> SessionState:
     if is_new_ip and not (session.ip and is_late(work, session)):
         session = replace(session, ip=request.ip)
     if request.names and request.names != session.names and session.parent_id is None and not session.is_stopped:
-        known = session.names or {}
+        known, told = read_names(session.names), read_names(request.names)
         if not is_late(work, session):
-            return replace(session, names=known | request.names)
+            return replace(session, names=_written(known | told))
         if moving.is_at_sender(session, request):
-            return replace(session, names=request.names | known)
+            return replace(session, names=_written(told | known))
     return session
 
 
