@@ -12,6 +12,7 @@ from locations.admin.lists import RecordAdmin
 from locations.models import AuditRecord, DecisionLog, Disconnect, Gateway
 from locations.models.decision import PROBLEM_OUTCOMES
 from locations.policy.vocabulary import ACCEPTS, REJECTS, Outcome, Reason
+from locations.reports.addresses.question import in_words
 
 _PROBLEMS = Q(outcome__in=PROBLEM_OUTCOMES)
 _REASONS = list(Reason)
@@ -132,8 +133,8 @@ def _state_in_words(state: Mapping[str, Any]) -> str:
 
 
 def _question_in_words(asked: Mapping[str, Any]) -> str:
-    port = f", port {asked['port']}," if "port" in asked else ""
-    return f"{asked['address']}{port} at {words.moment(datetime.fromisoformat(asked['at']), seconds=True)}"
+    at = words.moment(datetime.fromisoformat(asked["at"]), seconds=True)
+    return in_words(asked["address"], asked.get("port"), at)
 
 
 @admin.register(AuditRecord)

@@ -15,7 +15,7 @@ from locations.errors import Refused
 from locations.models import Session
 from locations.models.audit import MAX_REASON
 from locations.policy.address_spans import Ending, Span
-from locations.reports.addresses.question import read_question
+from locations.reports.addresses.question import in_words, read_question
 from locations.reports.addresses.whois import ENDINGS, Holder, kind_in_words, whois
 
 
@@ -82,9 +82,8 @@ def who_had(request: HttpRequest) -> HttpResponse:
         except Refused as error:
             form.add_error(None, str(error))
         else:
-            port = "" if question.port is None else f", port {question.port},"
             clock = "%H:%M:%S" if question.lasts.total_seconds() <= 1 else "%H:%M"
             at = f"{timezone.localtime(question.at):%Y-%m-%d {clock} %Z}"
-            found = {"asked": f"{question.address}{port} at {at}", "notes": answer.notes}
+            found = {"asked": in_words(question.address, question.port, at), "notes": answer.notes}
             found |= {"holders": _table(answer.holders), "near": _table(answer.near, "Had it then")}
     return show(request, "whois", "Who had an address?", form=form, **found)

@@ -4,7 +4,6 @@ from django.db.models import Q
 from locations.models.gateway import Gateway
 from locations.models.location import Location
 from locations.models.session import Session
-from locations.policy.addresses import AddressReport
 
 
 class ReportedAddress(models.Model):
@@ -39,6 +38,3 @@ class ReportedAddress(models.Model):
 
     def __str__(self) -> str:
         return self.network
-
-    def as_report(self) -> AddressReport:
-        return AddressReport(*(getattr(self, name) for name in AddressReport.__struct_fields__))

@@ -179,7 +179,8 @@ def _session_keys(requests: Sequence[Request]) -> set[SessionKey]:
     return keys | {(r.access_id, r.mac, r.client.id, r.nas) for r in requests if r.mac and r.access_id}
 
 
-def _apply(ledger: Ledger, request: Request, result: Result) -> None:
+def put_result(ledger: Ledger, request: Request, result: Result) -> None:
+    """What a decision changes of the device and of the totals. Its Disconnects and log row are the caller's."""
     decision = result.decision
     if decision.place is None:
         return
@@ -189,10 +190,17 @@ def _apply(ledger: Ledger, request: Request, result: Result) -> None:
         ledger.rejects.append(RejectRow(decision.place.id, ledger.now))
     ledger.put_sessions(result.sessions)
     ledger.address_reports += result.address_reports
-    if result.kicks:
-        ledger.disconnect(result.kicks)
     if decision.usage.time or decision.usage.volume:
         ledger.add_usage(decision.place, decision.usage)
+
+
+def _apply(ledger: Ledger, request: Request, result: Result) -> None:
+    decision = result.decision
+    if decision.place is None:
+        return
+    put_result(ledger, request, result)
+    if result.kicks:
+        ledger.disconnect(result.kicks)
     waived = decision.usage.reason
     detail = waived.words if waived in _WAIVERS and waived is not decision.reason else ""
     if decision.news:

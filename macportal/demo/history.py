@@ -15,15 +15,13 @@ from locations.models.fields import total
 from locations.policy import cycles
 from locations.policy.decide import decide
 from locations.policy.messages import Decision, Request
-from locations.policy.notes import noted
 from locations.policy.site import Client, Place, Site
 from locations.policy.state import History
-from locations.policy.vocabulary import REJECTS
 from locations.services import actions, sql
-from locations.services.answering import log_row
+from locations.services.answering import log_row, put_result
 from locations.services.ledger import Ledger, held_ledger
 from locations.services.overview import whole_hour
-from locations.services.rows import RejectRow, TallyRow
+from locations.services.rows import TallyRow
 from macportal.demo import earlier, past_visits, timetable
 
 MARK = "Sample data"
@@ -74,16 +72,9 @@ class _Replay:
         new_id, device = ledger.store.next_session_id(), ledger.device(request.mac)
         result = decide(request, device, History(), site, ledger.now, new_id)
         decision = result.decision
-        if result.balance and decision.place:
-            ledger.put_balance(noted(result.balance, result, device, decision.place.zone, ledger.now))
-        if decision.place and decision.outcome in REJECTS:
-            ledger.rejects.append(RejectRow(decision.place.id, ledger.now))
-        ledger.put_sessions(result.sessions)
-        ledger.address_reports += result.address_reports
+        put_result(ledger, request, result)
         if new_id in device.sessions:
             ledger.store.use_session_id()
-        if decision.place and (decision.usage.time or decision.usage.volume):
-            ledger.add_usage(decision.place, decision.usage)
         ledger.log.append(log_row(request, decision, ledger.now, MARK))
         self._tallies[whole_hour(ledger.now), request.client.id, decision.outcome, decision.reason] += 1
         return decision

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from locations.management.base import ServiceCommand, command_line_actor
 from locations.policy.rules import printable
-from locations.reports.addresses.question import read_question
+from locations.reports.addresses.question import in_words, read_question
 from locations.reports.addresses.whois import ENDINGS, Holder, kind_in_words, whois
 from locations.services.actions import find_location
 
@@ -30,8 +30,7 @@ class Command(ServiceCommand):
         if options["json"]:
             self.stdout.write(json.dumps([one.as_json() for one in answer.holders], indent=2, default=_iso))
         else:
-            port = "" if question.port is None else f", port {question.port},"
-            asked = f"{question.address}{port} at {_local(question.at)}"
+            asked = in_words(question.address, question.port, _local(question.at))
             self.stdout.write(f"{asked}:" if answer.holders else f"No device is known to have had {asked}.")
             for one in answer.holders:
                 self.stdout.write(_describe(one, ": sure" if one.is_sure else ": not sure"))

@@ -89,3 +89,7 @@ def _port(text: str) -> int:
     if not (re.fullmatch("[0-9]{1,5}", text) and int(text) <= MAX_PORT):
         raise Refused(f"{quoted(text)} is not a port: give a number from 0 to {MAX_PORT}.")
     return int(text)
+
+
+def in_words(address: str, port: int | None, time: str) -> str:
+    return f"{address} at {time}" if port is None else f"{address}, port {port}, at {time}"
