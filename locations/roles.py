@@ -10,19 +10,20 @@ NOC, SUPPORT, VIEWER = "NOC", "Support", "Viewer"
 _SITE = ("package", "location", "gateway")
 _RECORDS = (
     *("subscriber", "blockedmac", "session", "locationusage", "report"),
-    *("decisionlog", "unknownkey", "disconnect", "auditrecord"),
+    *("decisionlog", "unknownkey", "disconnect", "auditrecord", "pass", "voucherbatch"),
 )
 _VIEW = {f"view_{model}" for model in (*_SITE, *_RECORDS)}
-_HELP_DEVICES = {f"{verb}_subscriber" for verb in ("reset", "topup", "block", "disconnect")}
+_HELP_DEVICES = {f"{verb}_subscriber" for verb in ("reset", "topup", "block", "disconnect")} | {"give_pass"}
 _EDIT_SITE = {f"{verb}_{model}" for verb in ("add", "change", "delete") for model in _SITE}
 _PERSONAL_DATA = {"erase_subscriber", "download_subscriber", "look_up_address"}
+_VOUCHERS = {f"{verb}_voucherbatch" for verb in ("add", "print", "revoke")}
 _RUN_SITE = {"reset_location", "import_subscriber", "delete_unknownkey"}
 
 # No role manages users or groups, so none can give itself more.
 ROLES = {
     VIEWER: _VIEW,
     SUPPORT: _VIEW | _HELP_DEVICES,
-    NOC: _VIEW | _HELP_DEVICES | _EDIT_SITE | _RUN_SITE | _PERSONAL_DATA,
+    NOC: _VIEW | _HELP_DEVICES | _EDIT_SITE | _RUN_SITE | _PERSONAL_DATA | _VOUCHERS,
 }
 
 

@@ -8,6 +8,7 @@ from locations.models.gateway import Gateway, GatewayRestart, GatewayStatus
 from locations.models.imports import ImportChunk, PendingImport
 from locations.models.location import Location, LocationKey
 from locations.models.package import Package
+from locations.models.passes import Pass
 from locations.models.reports import CountedUsage, ReportEntry, ReportProgress, ReportTotal, UncountedReject
 from locations.models.secret_use import SecretUse
 from locations.models.session import PrunedSession, Session
@@ -16,10 +17,12 @@ from locations.models.telemetry import Counter, Heartbeat, SweepRun, Tally
 from locations.models.token import ApiToken
 from locations.models.usage import CapUsage, LocationUsage
 from locations.models.versioned import SiteVersion
+from locations.models.voucher import BatchLocation, Voucher, VoucherBatch
 
 __all__ = [
     "ApiToken",
     "AuditRecord",
+    "BatchLocation",
     "BlockedMac",
     "CapUsage",
     "CountedUsage",
@@ -37,6 +40,7 @@ __all__ = [
     "LocationUsage",
     "Overview",
     "Package",
+    "Pass",
     "PendingImport",
     "PendingReset",
     "PrunedSession",
@@ -52,4 +56,6 @@ __all__ = [
     "Tally",
     "UncountedReject",
     "UnknownKey",
+    "Voucher",
+    "VoucherBatch",
 ]

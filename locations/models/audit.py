@@ -21,6 +21,12 @@ class AuditRecord(models.Model):
         ERASE = "erase", "Erasure of a device"
         DOWNLOAD = "download", "Download of a device's data"
         WHOIS = "whois", "Address look-up"
+        PASS = "pass", "Pass"
+        END_PASS = "end_pass", "End of a pass"
+        REDEEM = "redeem", "Voucher redeemed"
+        VOUCHERS = "vouchers", "Vouchers made"
+        CODES = "codes", "Voucher codes shown"
+        REVOKE = "revoke", "Vouchers revoked"
 
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField("who", max_length=200)

@@ -21,7 +21,7 @@ from locations.policy.disconnect_names import parse_disconnect_by
 from locations.policy.rules import DEFAULT_RULES, parse_rules
 from locations.policy.site import DEFAULT_INTERIM, Client
 
-SECRET_FIELDS = ("secret", "password", "previous_secret")
+SECRET_FIELDS = ("secret", "password", "previous_secret", "portal_secret")
 # The fields that name the environment variable which a secret was read from.
 SECRET_OF_VARIABLE = {"secret_env": "secret", "previous_secret_env": "previous_secret"}
 
@@ -149,6 +149,14 @@ class Gateway(SiteModel):
         default=1024,
         db_default=1024,
         help_text="The size of a KB in quota requests and grants.",
+    )
+    portal_secret = models.CharField(
+        max_length=256,
+        blank=True,
+        default="",
+        db_default="",
+        validators=[check_plain_text],
+        help_text="CoovaChilli's uamsecret, with which it signs its redirects to the visitor's page.",
     )
     history = HistoricalRecords(excluded_fields=list(SECRET_FIELDS))
 

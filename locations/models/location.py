@@ -61,6 +61,16 @@ class Location(SiteModel):
     cap_reset = models.CharField(
         max_length=64, default="first-of-month", help_text="midnight, monday, first-of-month, or a duration like 30d."
     )
+    voucher_only = models.BooleanField(
+        default=False, db_default=False, help_text="Reject every device that has no pass, from a voucher or from staff."
+    )
+    portal_message = models.TextField(
+        "message", blank=True, default="", db_default="", help_text="A few plain sentences for the visitor's page."
+    )
+    portal_link = models.TextField(
+        "link", blank=True, default="", db_default="", help_text="The venue's web site, or where vouchers are sold."
+    )
+    portal_logo = models.TextField("logo", blank=True, default="", db_default="")  # a data: URL
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     expired_through = models.DateTimeField(null=True, blank=True, editable=False)
     history = HistoricalRecords(excluded_fields=["created_at", "expired_through"])
@@ -164,6 +174,7 @@ class Location(SiteModel):
             enabled=self.enabled,
             cap=cap,
             expired_through=self.expired_through,
+            voucher_only=self.voucher_only,
         )
 
 

@@ -35,6 +35,7 @@ class Mentions(NamedTuple):
 # By the name that downloads and messages give them. A table comes before any that it refers to.
 OWN: dict[str, Own] = {
     "blocks": Own(models.BlockedMac),
+    "passes": Own(models.Pass),
     "subscribers": Own(models.Subscriber),
     "disconnects": Own(models.Disconnect),
     "addresses": Own(models.ReportedAddress, mac="session__mac"),

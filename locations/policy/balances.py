@@ -25,8 +25,13 @@ def running_until(balance: Balance, place: Place, now: datetime) -> datetime | N
     start = balance.cycle_start
     if start is None or (place.expired_through is not None and start <= place.expired_through <= now):
         return None
-    end = cycles.cycle_end(place.terms.reset, place.zone, start)
+    end = cycle_end(place, start)
     return end if now < end else None
+
+
+def cycle_end(place: Place, start: datetime) -> datetime:
+    end = cycles.cycle_end(place.terms.reset, place.zone, start)
+    return end if place.pass_ is None else min(end, place.pass_.ends_at)
 
 
 def expired_through(place: Place, now: datetime) -> datetime:

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from locations.policy import balances, clues, cycles, erased, kicks, metering, per_grant, table
+from locations.policy import balances, clues, erased, kicks, metering, passes, per_grant, table
 from locations.policy.hours import seconds_until_closing
 from locations.policy.locating import locate
 from locations.policy.messages import NO_USAGE, Decision, Grant, Kick, Request, Result, Usage
@@ -39,6 +39,8 @@ def decide(request: Request, device: Device, history: History, site: Site, now: 
     place, located_by = locate(request, visits, site)
     if place is None:
         return Result(Decision(refused, Reason.UNKNOWN_LOCATION))
+    if device.passes:
+        place = passes.place_for(device, place, site, now)
     pruned_at = history.pruned.get(request.key) if history.pruned and visits.previous is None else None
     turn = _Turn(visits, site, place, located_by, device.balances.get(place.id), new_id)
     turn.was_pruned = pruned_at is not None and not visits.reuses_id(pruned_at)
@@ -83,11 +85,11 @@ class _Turn:
         return self.request.kind is Kind.INTERIM and last_time is not None and self.request.acct_time > last_time
 
     def _drop_if_unwanted(self, visit: SessionState, blocked: bool, dropped: tuple[Kick, ...]) -> tuple[Kick, ...]:
-        running = self.cycle_end is not None
-        cause = kicks.should_be_offline(visit, self.balance, self.place, self.now, blocked=blocked, running=running)
+        running, place, now = self.cycle_end is not None, self.place, self.now
+        cause = kicks.should_be_offline(visit, self.balance, place, now, blocked=blocked, running=running)
         cause = (
             cause
-            or kicks.needs_new_login(visit, self.balance, self.site, self.request.can, self.now, running=running)
+            or kicks.needs_new_login(visit, self.balance, place, self.site, self.request.can, now, running=running)
             or self._displacement(visit)
         )
         if cause is None or not visit.is_open(self.now) or any(kick.visit.id == visit.id for kick in dropped):
@@ -107,6 +109,8 @@ class _Turn:
         if not place.enabled:
             return self._reject(self._decision(Outcome.REJECT, Reason.DISABLED), None)
         refusal = Reason.BLOCKED if blocked else Reason.CLOSED if closes_in == 0 else None
+        if not refusal and passes.is_needed(place):
+            refusal = Reason.NO_PASS
         if not (refusal or place.terms.service) and request.can.look_up_services:
             refusal = Reason.NO_SERVICE  # an Accept that names none would get the gateway's default, unmetered
         if refusal and self.is_new:
@@ -119,7 +123,7 @@ class _Turn:
         if row is Reason.RENEWED:
             self.balance = balances.renew(self.balance, place.terms, self.now)
         if row in _NEW_CYCLE:
-            self.cycle_end = cycles.cycle_end(place.terms.reset, place.zone, self.now)
+            self.cycle_end = balances.cycle_end(place, self.now)
         decision = self._look_up(row, session, closes_in)
         if decision.grant is None:
             return self._reject(decision, session)
@@ -131,9 +135,10 @@ class _Turn:
             session = replace(session, cycle=self.balance.cycle)  # it roamed, and draws on another balance now
         session = self._finish(replace(session, grant_seconds=decision.grant.seconds, grant_cycle=self.balance.cycle))
         due = row in _NEW_CYCLE or decision.outcome is Outcome.CONTINUATION_FUP
-        dropped = kicks.due_full_speed(visits.sessions.values(), self.balance, self.site, self.now) if due else ()
+        sessions = visits.sessions.values()
+        dropped = kicks.due_full_speed(sessions, self.balance, self.site, self.now, place) if due else ()
         if is_login and not place.terms.parallel_visits:
-            dropped += kicks.displaced(visits.sessions.values(), session, self.site, self.now)
+            dropped += kicks.displaced(sessions, session, self.site, self.now)
         return self._result(decision, dropped)
 
     def _look_up(self, row: Reason, session: SessionState | None, closes_in: int | None) -> Decision:
@@ -141,7 +146,7 @@ class _Turn:
         column = table.LOGIN
         if session is not None:
             column = table.FAIR_USE if metering.is_throttled(request, session) else table.QUOTA
-        capped = self.site.is_capped(self.place.id, self.now)
+        capped = self.site.throttles(self.place, self.now)
         has_used = session is not None and bool(session.counted_time or session.counted_volume or request.remainders)
         outcome, reason, throttled = table.look_up(row, column, terms, capped=capped, has_used=has_used, can=can)
         if not can.run_services and column == table.FAIR_USE and row in _NEW_CYCLE:
@@ -150,8 +155,11 @@ class _Turn:
         if not decision.accepted or self.cycle_end is None:
             return decision
         if session is None and can.run_services:
-            return replace(decision, grant=Grant(terms.login_timeout))
-        grant = table.grant(self.balance, terms, throttled, self.cycle_end, closes_in, self.now, can)
+            grant = Grant(terms.login_timeout)
+        else:
+            grant = table.grant(self.balance, terms, throttled, self.cycle_end, closes_in, self.now, can)
+        if self.place.pass_:
+            grant = replace(grant, seconds=passes.within(self.place, grant.seconds, self.now))
         return replace(decision, grant=grant)
 
     def _meter(self) -> SessionState:

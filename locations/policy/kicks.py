@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from locations.policy import balances
+from locations.policy import balances, passes
 from locations.policy.abilities import Abilities
 from locations.policy.hours import seconds_until_closing
 from locations.policy.messages import Kick
@@ -54,7 +54,16 @@ def should_be_offline(
         return DisconnectCause.DISABLED
     if seconds_until_closing(place.hours, place.zone, now) == 0:
         return DisconnectCause.CLOSED
+    if place.changed_at and passes.is_on_old_terms(visit, place):
+        return change_of_terms(place)
+    if passes.is_needed(place):
+        return DisconnectCause.NO_PASS
     return DisconnectCause.EMPTIED if running and _has_run_dry(visit, balance) else None
+
+
+def change_of_terms(place: Place) -> DisconnectCause:
+    has_begun = place.pass_ is not None and place.pass_.starts_at == place.changed_at
+    return DisconnectCause.PASS_BEGAN if has_begun else DisconnectCause.PASS_ENDED
 
 
 def displaced(sessions: Iterable[SessionState], login: SessionState, site: Site, now: datetime) -> tuple[Kick, ...]:
@@ -71,10 +80,12 @@ def has_outlived_displacement(visit: SessionState, sessions: Iterable[SessionSta
     )
 
 
-def due_full_speed(sessions: Iterable[SessionState], balance: Balance, site: Site, now: datetime) -> tuple[Kick, ...]:
-    """The throttled visits whose next login would get full speed."""
-    place = site.places.get(balance.location_id)
-    if place is None or site.is_capped(place.id, now):
+def due_full_speed(
+    sessions: Iterable[SessionState], balance: Balance, site: Site, now: datetime, place: Place | None = None
+) -> tuple[Kick, ...]:
+    """The throttled visits whose next login would get full speed. Give `place` if the device may have a pass."""
+    place = place or site.places.get(balance.location_id)
+    if place is None or site.throttles(place, now) or passes.is_needed(place):
         return ()
     running = balances.running_until(balance, place, now) is not None
     if running and not (balances.has_time(balance) and balances.has_volume(balance)):
@@ -83,14 +94,14 @@ def due_full_speed(sessions: Iterable[SessionState], balance: Balance, site: Sit
 
 
 def needs_new_login(
-    visit: SessionState, balance: Balance, site: Site, can: Abilities, now: datetime, *, running: bool
+    visit: SessionState, balance: Balance, place: Place, site: Site, can: Abilities, now: datetime, *, running: bool
 ) -> DisconnectCause | None:
     """Why a visit must log in again on a gateway that would never ask by itself, if it must."""
     if can.ask_again or visit.location_id != balance.location_id:
         return None
     if visit.throttled:
         # An earlier Disconnect may have been undone by an Accept that the gateway had kept.
-        return DisconnectCause.FULL_SPEED if due_full_speed([visit], balance, site, now) else None
+        return DisconnectCause.FULL_SPEED if due_full_speed([visit], balance, site, now, place) else None
     # Between cycles nothing is deducted, so nothing would ever stop it.
-    is_unchecked = not (running or can.limit_volume) and site.places[visit.location_id].terms.volume is not None
+    is_unchecked = not (running or can.limit_volume) and place.terms.volume is not None
     return DisconnectCause.CYCLE_OVER if is_unchecked else None

@@ -71,6 +71,17 @@ class Cap(Struct, frozen=True):
     anchor: datetime
 
 
+class PassState(NamedTuple):
+    """The fields are its table's columns."""
+
+    id: int
+    mac: str
+    package_id: int
+    location_id: int | None  # None is everywhere
+    starts_at: datetime
+    ends_at: datetime
+
+
 class Place(Struct, frozen=True, kw_only=True):
     """A location."""
 
@@ -84,6 +95,10 @@ class Place(Struct, frozen=True, kw_only=True):
     cap: Cap | None = None
     # Cycles that started by then were over when the reset rule was last edited, and stay over.
     expired_through: datetime | None = None
+    voucher_only: bool = False
+    # Set by `passes.place_for`, for one device: the pass that `terms` are from, and when one last began or ended.
+    pass_: PassState | None = None
+    changed_at: datetime | None = None
 
 
 class Client(Struct, frozen=True, kw_only=True):
@@ -119,7 +134,12 @@ class Site(Struct, frozen=True, kw_only=True):
     capped_until: Mapping[int, datetime] = {}
     # The fingerprints of erased sessions. They are in memory so that a login need not look for them.
     erased: frozenset[int] = frozenset()
+    packages: Mapping[int, Terms] = {}  # by id, for passes
 
     def is_capped(self, location_id: int, now: datetime) -> bool:
         until = self.capped_until.get(location_id)
         return until is not None and now < until
+
+    def throttles(self, place: Place, now: datetime) -> bool:
+        """Whether the cap throttles a login. It counts the traffic of a pass, but leaves its speed alone."""
+        return place.pass_ is None and self.is_capped(place.id, now)

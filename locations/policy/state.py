@@ -1,10 +1,12 @@
 """What is known of a device. The fields of `Balance` and `SessionState` are their tables' columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TypeAlias
 
 from msgspec import Struct
+
+from locations.policy.site import PassState
 
 # Acct-Session-Id, MAC, gateway id, NAS
 SessionKey: TypeAlias = tuple[str, str, int, str]
@@ -148,6 +150,7 @@ class Device(Struct, frozen=True):
     blocked: bool = False
     balances: Mapping[int, Balance] = {}
     sessions: Mapping[int, SessionState] = {}
+    passes: Sequence[PassState] = ()  # those in force, and those that ended lately: see `passes`
 
 
 class History(Struct, frozen=True):

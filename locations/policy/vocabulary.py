@@ -65,6 +65,7 @@ class Reason(Worded):
     BLOCKED = "blocked", "This device is blocked"
     CLOSED = "closed", "Outside opening hours"
     NO_SERVICE = "no_service", "This location's package names no service, and this gateway needs one"
+    NO_PASS = "no_pass", "A voucher is needed here"
 
     CHARGED = "charged", "New usage was deducted"
     NOTHING_NEW = "nothing_new", "No new usage"
@@ -100,3 +101,6 @@ class DisconnectCause(Worded):
     CLOSED = "closed", "Online outside opening hours"
     NEW_LOGIN = "new_login", "The device logged in again"
     CYCLE_OVER = "cycle_over", "The cycle is over, and only a login starts the next"
+    PASS_BEGAN = "pass_began", "A pass began"
+    PASS_ENDED = "pass_ended", "A pass ended"
+    NO_PASS = "no_pass", "Online without the voucher that is needed there"

@@ -1,23 +1,22 @@
 """What staff do to a device or a location. Each action is stored with its audit record, and erases no usage."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 from django.contrib.auth.models import AnonymousUser, PermissionsMixin
-from django.db import IntegrityError
 from django.db.models import Count, Q
 
-from locations.errors import Busy, KeyReused, Refused
+from locations.errors import Refused
 from locations.models import AuditRecord, BlockedMac, Location
-from locations.models.audit import MAX_REASON
 from locations.policy import balances, kicks
-from locations.policy.mac import parse_mac
-from locations.policy.rules import printable
 from locations.policy.site import Place, Site
 from locations.policy.state import Balance, Device
 from locations.policy.units import KIB, MAX_COUNTER, MAX_DURATION
 from locations.policy.vocabulary import DisconnectCause
+from locations.services.auditing import Done as Done  # these three were released here
+from locations.services.auditing import audited, place_of
+from locations.services.auditing import device_mac as device_mac
+from locations.services.auditing import tidy_reason as tidy_reason
 from locations.services.chunks import in_chunks, rows_in_chunks
 from locations.services.ledger import Ledger, held_ledger
 from locations.services.snapshot import current_site
@@ -25,38 +24,6 @@ from locations.services.top_up_limit import limit_for
 from locations.services.turns import on_every_device, on_free_devices
 
 Action = AuditRecord.Action
-
-
-@dataclass(frozen=True)
-class Done:
-    record: AuditRecord
-    repeated: bool = False  # its request key was used before, so nothing more was done
-
-    @property
-    def disconnects(self) -> int:
-        """Lines that their gateway is asked to drop."""
-        return int(self.record.after.get("disconnects", 0))
-
-    @property
-    def unreachable(self) -> int:
-        """Lines that should drop but cannot, as their gateway has no `disconnect_port`."""
-        return int(self.record.after.get("unreachable", 0))
-
-    @property
-    def left_busy(self) -> list[str]:
-        """Devices that a location's reset had to leave out, as another transaction held them throughout."""
-        return list(self.record.after.get("left_busy", ()))
-
-
-# Changes the device in the ledger, and returns more facts for the audit record.
-_Change: TypeAlias = Callable[[Ledger, Site, str], dict[str, int]]
-
-
-def device_mac(text: str) -> str:
-    try:
-        return parse_mac(text.strip())
-    except ValueError as error:
-        raise Refused(str(error)) from None
 
 
 def find_location(code: str) -> Location:
@@ -72,7 +39,7 @@ def reset(*, mac: str, actor: str, reason: str = "", location: Location | None =
     def change(ledger: Ledger, site: Site, mac: str) -> dict[str, int]:
         return _refill(ledger, site, mac, location, lambda old, place: balances.renew(old, place.terms, ledger.now))
 
-    return _audited(Action.RESET, change, mac, actor, reason, location, request_key)
+    return audited(Action.RESET, change, mac, actor, reason, location, request_key)
 
 
 def top_up(
@@ -105,7 +72,7 @@ def top_up(
 
         return _refill(ledger, site, mac, location, topped_up)
 
-    return _audited(Action.TOP_UP, change, mac, actor, reason, location, request_key, {"time": time, "volume": volume})
+    return audited(Action.TOP_UP, change, mac, actor, reason, location, request_key, {"time": time, "volume": volume})
 
 
 def block(*, mac: str, actor: str, reason: str = "", request_key: str = "") -> Done:
@@ -115,7 +82,7 @@ def block(*, mac: str, actor: str, reason: str = "", request_key: str = "") -> D
         BlockedMac.objects.get_or_create(mac=mac, defaults={"reason": tidy_reason(reason), "blocked_by": actor[:200]})
         return _drop_lines(ledger, site, mac, None, DisconnectCause.BLOCKED) | {"blocked": True}
 
-    return _audited(Action.BLOCK, change, mac, actor, reason, None, request_key)
+    return audited(Action.BLOCK, change, mac, actor, reason, None, request_key)
 
 
 def unblock(*, mac: str, actor: str, reason: str = "", request_key: str = "") -> Done:
@@ -123,7 +90,7 @@ def unblock(*, mac: str, actor: str, reason: str = "", request_key: str = "") ->
         BlockedMac.objects.filter(mac=mac).delete()
         return {"blocked": False}
 
-    return _audited(Action.UNBLOCK, change, mac, actor, reason, None, request_key)
+    return audited(Action.UNBLOCK, change, mac, actor, reason, None, request_key)
 
 
 def disconnect(
@@ -133,7 +100,7 @@ def disconnect(
         _balances_at(ledger.device(mac), mac, location)
         return _drop_lines(ledger, site, mac, location, DisconnectCause.STAFF)
 
-    return _audited(Action.DISCONNECT, change, mac, actor, reason, location, request_key)
+    return audited(Action.DISCONNECT, change, mac, actor, reason, location, request_key)
 
 
 def reset_location(*, location: Location, actor: str, reason: str = "", request_key: str = "") -> Done:
@@ -145,7 +112,7 @@ def reset_location(*, location: Location, actor: str, reason: str = "", request_
     if begun.repeated:
         return begun
     record, site = begun.record, current_site()
-    terms = _place(site, location.pk).terms
+    terms = place_of(site, location.pk).terms
     record.after = {"subscribers": 0, "disconnects": 0, "time_left": terms.time, "volume_left": terms.volume}
 
     def reset_free(macs: list[str]) -> None:
@@ -153,7 +120,9 @@ def reset_location(*, location: Location, actor: str, reason: str = "", request_
         with held_ledger(macs) as ledger:
             for mac in macs:
                 if location.pk in ledger.device(mac).balances:
-                    done = _refill(ledger, site, mac, location, lambda old, _: balances.renew(old, terms, ledger.now))
+                    done = _refill(
+                        ledger, site, mac, location, lambda old, at: balances.renew(old, at.terms, ledger.now)
+                    )
                     record.after["subscribers"] += 1
                     record.after["disconnects"] += done["disconnects"]
         record.save(update_fields=["after"])
@@ -178,19 +147,6 @@ def record_location_reset(actor: str, reason: str, request_key: str, **facts: An
     return Done(record, repeated=not is_new)
 
 
-def tidy_reason(reason: str) -> str:
-    reason = printable(" ".join(reason.split()))
-    if len(reason) > MAX_REASON:
-        raise Refused(f"A reason has at most {MAX_REASON} characters.")
-    return reason
-
-
-def _place(site: Site, location_id: int) -> Place:
-    if location_id not in site.places:
-        raise Refused("The location's settings cannot be read: open it and save it again.")
-    return site.places[location_id]
-
-
 def _balances_at(device: Device, mac: str, location: Location | None) -> list[Balance]:
     found = [balance for balance in device.balances.values() if location is None or balance.location_id == location.pk]
     if not found:
@@ -203,9 +159,10 @@ def _refill(
 ) -> dict[str, int]:
     device, disconnects = ledger.device(mac), 0
     for old in _balances_at(device, mac, location):
-        balance = refilled(old, _place(site, old.location_id))
+        place = place_of(site, old.location_id, device, ledger.now)
+        balance = refilled(old, place)
         ledger.put_balance(balance)
-        due = kicks.due_full_speed(device.sessions.values(), balance, site, ledger.now)
+        due = kicks.due_full_speed(device.sessions.values(), balance, site, ledger.now, place)
         ledger.disconnect(due)
         disconnects += len(due)
     return {"disconnects": disconnects}
@@ -218,59 +175,3 @@ def _drop_lines(
     reachable = kicks.kick(visits, cause, site)
     ledger.disconnect(reachable)
     return {"disconnects": len(reachable), "unreachable": len(visits) - len(reachable)}
-
-
-def _state(device: Device, site: Site, location: Location | None) -> dict[str, Any]:
-    return {
-        "blocked": device.blocked,
-        "balances": {
-            _place(site, balance.location_id).code: {
-                "time_left": balance.time_left,
-                "volume_left": balance.volume_left,
-                "access_lists": balance.lists or {},
-                "cycle_start": balance.cycle_start.isoformat() if balance.cycle_start else None,
-            }
-            for balance in device.balances.values()
-            if location is None or balance.location_id == location.pk
-        },
-    }
-
-
-def _audited(
-    action: str,
-    change: _Change,
-    mac: str,
-    actor: str,
-    reason: str,
-    location: Location | None,
-    request_key: str,
-    arguments: dict[str, int] | None = None,
-) -> Done:
-    mac, site = device_mac(mac), current_site()
-    asked = {"action": action, "mac": mac, "location": location, "arguments": arguments or {}}
-    reason = tidy_reason(reason)
-    reused = KeyReused("This request key was already used for a different action.")
-
-    def act(macs: list[str]) -> Done:
-        # Under the device's lock, so that the second of two clicks sees the first.
-        if request_key and (earlier := AuditRecord.objects.filter(request_key=request_key).first()):
-            if any(getattr(earlier, name) != value for name, value in asked.items()):
-                raise reused
-            return Done(earlier, repeated=True)
-        record = AuditRecord(actor=actor[:200], reason=reason, request_key=request_key or None, **asked)
-        with held_ledger(macs) as ledger:
-            record.at, record.before = ledger.now, _state(ledger.device(mac), site, location)
-            facts = change(ledger, site, mac)
-            record.after = _state(ledger.device(mac), site, location) | facts
-        record.save()
-        return Done(record)
-
-    try:
-        turn = on_every_device([mac], act)
-    except IntegrityError:
-        if request_key and AuditRecord.objects.filter(request_key=request_key).exists():
-            raise reused from None
-        raise
-    if turn.busy:
-        raise Busy(f"Another transaction is holding {mac}, so nothing was changed. Try again in a moment.")
-    return turn.results[0]

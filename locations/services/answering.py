@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from locations.database.limits import is_lock_conflict, is_row_conflict
 from locations.errors import describe_database_error
 from locations.models import SiteVersion
+from locations.policy import passes
 from locations.policy.decide import decide
 from locations.policy.messages import Decision, Request, Result
 from locations.policy.notes import noted
@@ -133,6 +134,8 @@ class _Batch:
         if request.kind is Kind.RESTART:
             return self._restart(request, ledger, history)
         new_id, device = ledger.store.next_session_id(), ledger.device(request.mac)
+        if device.passes and not passes.knows_packages(device, self._site):
+            return self._set_aside([request], Later.BUSY)[0]  # until the site is reloaded, within a second
         try:
             result = decide(request, device, history, self._site, ledger.now, new_id)
         except Exception:

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 from msgspec.structs import replace
 
 from locations.models import Disconnect, Location
-from locations.policy import balances, kicks
+from locations.policy import balances, kicks, passes
 from locations.policy.messages import Kick
 from locations.policy.site import Place, Site
 from locations.policy.state import Balance, Device, SessionState
@@ -73,7 +73,7 @@ def disconnect(scene: Scene) -> tuple[Scene, Sequence[Kick]]:
 
 
 def _refilled(scene: Scene, balance: Balance) -> tuple[Scene, Sequence[Kick]]:
-    due = kicks.due_full_speed(scene.device.sessions.values(), balance, scene.site, scene.now)
+    due = kicks.due_full_speed(scene.device.sessions.values(), balance, scene.site, scene.now, scene.place)
     return scene._replace(balance=balance), due
 
 
@@ -88,7 +88,13 @@ class Forecaster:
         self._leaving = set(pending.values_list("session", flat=True))
         self._gateways = last_gateways(macs, site)
         self._scenes = [
-            Scene(ledger.device(mac), balance, place, site, ledger.now)
+            Scene(
+                ledger.device(mac),
+                balance,
+                passes.place_for(ledger.device(mac), place, site, ledger.now),
+                site,
+                ledger.now,
+            )
             for mac, location in wanted
             for balance in sorted(ledger.device(mac).balances.values(), key=lambda one: one.seen_at, reverse=True)
             if (location is None or location.pk == balance.location_id)

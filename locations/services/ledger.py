@@ -14,7 +14,7 @@ from locations.models import Disconnect, Session
 from locations.policy import cycles
 from locations.policy.addresses import AddressReport
 from locations.policy.messages import Kick, Request, Usage
-from locations.policy.site import Place
+from locations.policy.site import PassState, Place
 from locations.policy.state import CATCHING_UP, Balance, Device, History, SessionKey, SessionState
 from locations.policy.units import MAX_COUNTER
 from locations.policy.visits import close_restarted
@@ -66,6 +66,9 @@ class Ledger:
             self._balances[balance.mac][balance.location_id] = balance
         for session in loaded.sessions:
             self._sessions[session.mac][session.id] = session
+        self._passes: dict[str, tuple[PassState, ...]] = {}
+        for one in loaded.passes:
+            self._passes[one.mac] = (*self._passes.get(one.mac, ()), one)
         self._changed_balances: dict[tuple[str, int], Balance] = {}
         self._changed_sessions: dict[int, SessionState] = {}
         self._disconnects: dict[int, DisconnectRow] = {}
@@ -80,7 +83,7 @@ class Ledger:
         self.closed_by_restarts = len(self._changed_sessions)
 
     def device(self, mac: str) -> Device:
-        return Device(mac in self._blocked, self._balances[mac], self._sessions[mac])
+        return Device(mac in self._blocked, self._balances[mac], self._sessions[mac], self._passes.get(mac, ()))
 
     def leave_out_held(self, macs: Set[str]) -> set[str]:
         """Return the devices whose rows someone holds without their lock. Call it before changing anything."""
@@ -127,6 +130,10 @@ class Ledger:
     def put_balance(self, balance: Balance) -> None:
         self._balances[balance.mac][balance.location_id] = balance
         self._changed_balances[balance.mac, balance.location_id] = balance
+
+    def put_passes(self, mac: str, passes: Iterable[PassState]) -> None:
+        """For the rest of this transaction. The caller stores them."""
+        self._passes[mac] = tuple(passes)
 
     def put_sessions(self, sessions: Iterable[SessionState]) -> None:
         for session in sessions:

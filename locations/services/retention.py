@@ -27,6 +27,7 @@ def prune() -> int:
         _prune_decisions(decisions_before)
         + _delete(models.Disconnect.objects.filter(finished_at__lt=decisions_before))
         + _prune_sessions(now - timedelta(seconds=settings.KEEP_SESSIONS), now)
+        + _delete(models.Pass.objects.filter(settled=True, ends_at__lt=now - timedelta(seconds=settings.KEEP_SESSIONS)))
         + _prune_subscribers(now - timedelta(seconds=settings.KEEP_IDLE_SUBSCRIBERS))
         + _delete(models.PrunedSession.objects.filter(pruned_at__lt=now - KEEP_FINGERPRINTS))
         + _delete(models.Tally.objects.filter(hour__lt=now - KEEP_TALLIES))

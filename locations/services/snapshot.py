@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from locations.models import CapUsage, Gateway, GatewayStatus, Location, Package, SiteVersion
 from locations.models.fields import total
 from locations.policy import cycles
-from locations.policy.site import Client, Place, Site
+from locations.policy.site import Client, Place, Site, Terms
 from locations.services.history import erased_fingerprints
 
 logger = logging.getLogger(__name__)
@@ -31,9 +31,22 @@ def current_site() -> Site:
 
 def _load() -> Site:
     # Locations first, so that every package they name is among those read next.
-    locations = list(Location.objects.order_by())
-    places, by_key = places_of(locations, {package.pk: package for package in Package.objects.all()})
-    return Site(places=places, by_key=by_key, clients=_clients(), erased=erased_fingerprints())
+    locations = list(Location.objects.order_by().defer("portal_message", "portal_link", "portal_logo"))
+    packages = {package.pk: package for package in Package.objects.all()}
+    places, by_key = places_of(locations, packages)
+    return Site(
+        places=places, by_key=by_key, clients=_clients(), erased=erased_fingerprints(), packages=_terms(packages)
+    )
+
+
+def _terms(packages: Mapping[int, Package]) -> dict[int, Terms]:
+    terms = {}
+    for pk, package in packages.items():
+        try:
+            terms[pk] = package.terms()
+        except ValueError as error:
+            logger.error("Package %s cannot be served: %s", package.name, error)
+    return terms
 
 
 def places_of(

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from locations.dialects import abilities_of
-from locations.policy import balances, kicks
+from locations.policy import balances, kicks, passes
 from locations.policy.abilities import SERVICE_SESSIONS, Abilities
 from locations.policy.decide import decide
 from locations.policy.messages import Decision, Request
@@ -19,7 +19,7 @@ from locations.services.snapshot import current_site
 
 @dataclass(frozen=True)
 class Standing:
-    place: Place
+    place: Place  # as the device finds it: under a pass, with that and its package
     balance: Balance  # as stored: once the cycle is over, the next request refills it
     blocked: bool
     renews_at: datetime | None  # None if the cycle is over or unstarted
@@ -41,6 +41,7 @@ class Standing:
             "first_seen": balance.created_at,
             "last_seen": balance.seen_at,
             "last_login": balance.last_login_at,
+            "pass_until": self.place.pass_.ends_at if self.place.pass_ else None,
         }
         return {
             "mac": balance.mac,
@@ -76,6 +77,7 @@ def standing_at(
     mac: str, device: Device, place: Place, site: Site, now: datetime, gateway_id: int | None = None
 ) -> Standing:
     """The device must have a balance there. `gateway_id` is where it last logged in there, if that is known."""
+    place = passes.place_for(device, site.places.get(place.id, place), site, now)
     balance = balances.by_this_clock(device.balances[place.id], place, now)
     visits = kicks.open_visits(device.sessions.values(), now, place.id)
     newest = max(visits, key=lambda visit: visit.opened_at, default=None)

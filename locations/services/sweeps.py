@@ -10,12 +10,13 @@ from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from locations.models import CapUsage, Session, Subscriber, SweepRun
-from locations.policy import balances, kicks
+from locations.policy import balances, kicks, passes
 from locations.policy.site import Place, Site
 from locations.policy.state import STALE
 from locations.services import disabling, retention
 from locations.services.chunks import change_under_locks, in_chunks, rows_in_chunks
 from locations.services.ledger import held_ledger
+from locations.services.passes import UNDER_A_PASS, sweep_passes
 from locations.services.restarts import close_restarted
 from locations.services.snapshot import current_site
 from locations.services.turns import on_free_devices
@@ -47,7 +48,8 @@ def _refill_at(places: list[Place], over: datetime, site: Site) -> int:
         _restore_full_speed(list(set(throttled.values_list("mac", flat=True))), location_ids, site)
         return refilled
 
-    return change_under_locks(Subscriber.objects.filter(cycle_start__lte=over, location__in=location_ids), refill)
+    expired = Subscriber.objects.filter(~UNDER_A_PASS, cycle_start__lte=over, location__in=location_ids)
+    return change_under_locks(expired, refill)
 
 
 def _restore_full_speed(macs: list[str], location_ids: set[int], site: Site) -> int:
@@ -57,8 +59,9 @@ def _restore_full_speed(macs: list[str], location_ids: set[int], site: Site) -> 
     with held_ledger(macs) as ledger:
         for mac in macs:
             device = ledger.device(mac)
-            for location_id in location_ids & device.balances.keys():
-                due = kicks.due_full_speed(device.sessions.values(), device.balances[location_id], site, ledger.now)
+            for pk in location_ids & device.balances.keys() & site.places.keys():
+                place = passes.place_for(device, site.places[pk], site, ledger.now)
+                due = kicks.due_full_speed(device.sessions.values(), device.balances[pk], site, ledger.now, place)
                 ledger.disconnect(due)
                 count += len(due)
     return count
@@ -102,6 +105,7 @@ class Sweep(NamedTuple):
 
 # Other apps add theirs when they load.
 SWEEPS: dict[str, Sweep] = {
+    "passes": Sweep(sweep_passes, 5),
     "reset": Sweep(refill_expired, 10),
     "caps": Sweep(lift_caps, 1),
     "restarts": Sweep(close_restarted, 1),

@@ -17,9 +17,10 @@ from locations.policy.units import (
     rough_duration,
     rough_size,
 )
-from locations.services import actions
+from locations.services import actions, passes
 from locations.services.standing import Standing, standings
 
+_ACTIONS = ("reset", "topup", "block", "unblock", "disconnect", "pass", "endpass")
 _PERSONAL = ("erase", "download")
 
 
@@ -28,11 +29,13 @@ class Command(ServiceCommand):
     help += f"erase removes all that names it. {BLOCK_GOES} download prints all that is held about it, as JSON."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("action", choices=["show", "reset", "topup", "block", "unblock", "disconnect", *_PERSONAL])
+        parser.add_argument("action", choices=["show", *_ACTIONS, *_PERSONAL])
         parser.add_argument("mac", metavar="MAC", help="in any spelling")
         parser.add_argument("--location", metavar="CODE", help="only there; a block is always everywhere")
         parser.add_argument("--time", help="topup: like 30m")
         parser.add_argument("--volume", help="topup: like '50 MiB'")
+        parser.add_argument("--package", metavar="NAME", help="pass: the package that it gives")
+        parser.add_argument("--for", metavar="DURATION", help="pass: like 24h")
         parser.add_argument("--reason", default="", help="why, for the audit record; erase needs it")
         parser.add_argument("--json", action="store_true", help="print a list with an object for each location")
 
@@ -42,6 +45,8 @@ class Command(ServiceCommand):
         location = None if options["location"] is None else actions.find_location(options["location"])
         if action != "topup" and (options["time"] or options["volume"]):
             raise Refused("--time and --volume go with topup only.")
+        if any((options[name] is None) == (action == "pass") for name in ("package", "for")):
+            raise Refused("pass needs both --package and --for, and they go with nothing else.")
         if action in _PERSONAL:
             self._personal_data(action, mac, options)
             return
@@ -90,7 +95,12 @@ def _act(action: str, mac: str, location: Location | None, options: dict[str, An
         return actions.top_up(mac=mac, actor=actor, reason=reason, location=location, time=time, volume=volume)
     if action in ("block", "unblock"):
         return (actions.block if action == "block" else actions.unblock)(mac=mac, actor=actor, reason=reason)
-    act = actions.reset if action == "reset" else actions.disconnect
+    if action == "pass":
+        package, duration = passes.find_package(options["package"]), _amount(options, "for", parse_duration)
+        return passes.give_pass(
+            mac=mac, package=package, duration=duration, actor=actor, reason=reason, location=location
+        )
+    act = {"reset": actions.reset, "disconnect": actions.disconnect, "endpass": passes.end_pass}[action]
     return act(mac=mac, actor=actor, reason=reason, location=location)
 
 

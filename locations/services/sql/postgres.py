@@ -14,6 +14,7 @@ from msgspec.structs import astuple
 from psycopg.pq import TransactionStatus
 
 from locations.database.limits import milliseconds
+from locations.policy.site import PassState
 from locations.policy.state import NAMESAKES, Balance, SessionKey, SessionState
 from locations.services.pipeline import Call, Pipeline, Rows
 from locations.services.sql.tables import (
@@ -81,7 +82,10 @@ _STATEMENTS = {
     "free_location": "SELECT id FROM locations_location WHERE id = $1 FOR KEY SHARE SKIP LOCKED",
     "free_gateway": "SELECT id FROM locations_gateway WHERE id = $1 FOR KEY SHARE SKIP LOCKED",
     "shard": f"SELECT n FROM generate_series(0, 9999) AS n WHERE pg_try_advisory_lock({_SHARDS}, n) LIMIT 1",
-    "blocked": "SELECT mac FROM locations_blockedmac WHERE mac = ANY($1::text[])",
+    # One statement, so that devices without a pass pay for no other. A block is a row without an id.
+    "blocks_and_passes": f"""SELECT {", ".join(PassState._fields)} FROM locations_pass
+            WHERE mac = ANY($1::text[]) AND NOT settled
+        UNION ALL SELECT NULL, mac, NULL, NULL, NULL, NULL FROM locations_blockedmac WHERE mac = ANY($1::text[])""",
     "balances": f"SELECT {columns_of(Balance)} FROM locations_subscriber WHERE mac = ANY($1::text[])",
     # A device's open sessions, and the last closed ones with each key's id: see `WorkingCopy.namesakes`.
     "sessions": f"""WITH open AS MATERIALIZED (
@@ -219,15 +223,21 @@ def _busy(macs: Collection[str], locked: Rows) -> set[str]:
 def _loading(macs: Collection[str], keys: Collection[SessionKey]) -> list[Call]:
     devices = [_array(list(macs))]
     key_columns = list(map(_array, zip(*keys, strict=True))) or [b"{}"] * 4
-    return [(b"blocked", devices), (b"balances", devices), (b"sessions", devices + key_columns), (b"restarts", devices)]
+    return [
+        (b"blocks_and_passes", devices),
+        (b"balances", devices),
+        (b"sessions", devices + key_columns),
+        (b"restarts", devices),
+    ]
 
 
-def _loaded(blocked: Rows, balances: Rows, sessions: Rows, restarts: Rows) -> Loaded:
+def _loaded(blocks_and_passes: Rows, balances: Rows, sessions: Rows, restarts: Rows) -> Loaded:
     return Loaded(
-        [mac for (mac,) in blocked],
+        [mac for number, mac, *_ in blocks_and_passes if number is None],
         list(starmap(Balance, balances)),
         list(starmap(SessionState, sessions)),
         {(gateway_id, nas): at for gateway_id, nas, at in restarts},
+        passes=[PassState(*row) for row in blocks_and_passes if row[0] is not None],
     )
 
 

@@ -12,6 +12,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from locations.policy.site import PassState
 from locations.policy.state import NAMESAKES, Balance, SessionKey, SessionState
 from locations.services.rows import RestartRow
 from locations.services.sql.tables import TABLES, Loaded, Parent, Writes, as_json, columns_of, insert_into, positions_of
@@ -54,7 +55,7 @@ class Sqlite:
                 f"SELECT {columns_of(row, 's.')} FROM json_each(%s) AS k CROSS JOIN {source}", [as_json(value)]
             )
             found = [list(values) for values in cursor.fetchall()]
-        for kind, read in (("DateTimeField", lambda naive: naive.replace(tzinfo=UTC)), ("JSONField", json.loads)):
+        for kind, read in (("DateTimeField", _in_utc), ("JSONField", json.loads)):
             _convert(found, positions_of(row, kind), read)
         return [row(*values) for values in found]
 
@@ -62,6 +63,10 @@ class Sqlite:
         with self.connection.cursor() as cursor:
             query = "SELECT mac FROM locations_blockedmac WHERE mac IN (SELECT value FROM json_each(%s))"
             blocked = [mac for (mac,) in cursor.execute(query, [as_json(list(macs))]).fetchall()]
+            query = f"""SELECT {", ".join(PassState._fields)} FROM locations_pass INDEXED BY pass_of_device
+                WHERE mac IN (SELECT value FROM json_each(%s)) AND NOT settled"""
+            passes = [list(values) for values in cursor.execute(query, [as_json(list(macs))]).fetchall()]
+        _convert(passes, [PassState._fields.index(name) for name in ("starts_at", "ends_at")], _in_utc)
         newest = f"""SELECT id FROM locations_session
             WHERE (session_id, mac) = (json_extract(k.value, '$[0]'), json_extract(k.value, '$[1]'))
             ORDER BY generation DESC LIMIT {NAMESAKES}"""
@@ -76,6 +81,7 @@ class Sqlite:
             self._select(Balance, "locations_subscriber AS s ON s.mac = k.value", list(macs)),
             sessions + self._select(SessionState, closed, list({key[:2] for key in keys})),
             {(restart.gateway_id, restart.nas): restart.at for restart in restarts},
+            passes=[PassState(*values) for values in passes],
         )
 
     def load_free(self, macs: Collection[str], keys: Collection[SessionKey], row_wait: float) -> Loaded:
@@ -99,6 +105,10 @@ class Sqlite:
                     _convert(values, positions_of(row, "DateTimeField"), stamp)
                     _convert(values, positions_of(row, "JSONField"), as_json)
                     cursor.executemany(insert_into(row, f"VALUES ({', '.join(['%s'] * len(values[0]))})"), values)
+
+
+def _in_utc(naive: datetime) -> datetime:
+    return naive.replace(tzinfo=UTC)
 
 
 def _sqlite_time(moment: datetime) -> str:

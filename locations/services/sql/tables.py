@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from locations import models
 from locations.policy.addresses import AddressReport
+from locations.policy.site import PassState
 from locations.policy.state import Balance, SessionState
 from locations.policy.units import MAX_COUNTER
 from locations.services import rows
@@ -25,6 +26,7 @@ class Loaded(NamedTuple):
     sessions: list[SessionState]
     restarts: Mapping[tuple[int, str], datetime] = {}  # the pending ones of those sessions' gateways
     busy: Set[str] = frozenset()  # devices that another transaction holds
+    passes: Sequence[PassState] = ()
 
 
 def _replacing(row: type[Struct], key: str, *kept: str) -> str:
