@@ -158,6 +158,13 @@ def host(name: str) -> str:
         ) from None
 
 
+def networks(name: str) -> list[ipaddress.IPv4Network | ipaddress.IPv6Network]:
+    try:
+        return [ipaddress.ip_network(one) for one in text(name).replace(",", " ").split()]
+    except ValueError as error:
+        raise ImproperlyConfigured(f"{name}: {error}: write addresses like 127.0.0.1, 10.0.0.0/24") from None
+
+
 def time_zone(name: str) -> str:
     value = text(name, "UTC")
     try:
