@@ -47,6 +47,7 @@ class LocationInput(Input):
     enabled: bool | None = None
     volume_cap: BytesOrUnlimited = None
     cap_reset: Text | None = Field(None, examples=["first-of-month"])
+    voucher_only: bool | None = None
     last_heard: Text | None = Field(None, description="Ignored, so that a location can be sent back as it was read.")
 
     def given(self) -> dict[str, Any]:
@@ -63,6 +64,7 @@ class LocationOutput(Schema):
     enabled: bool
     volume_cap: int | None = Field(description="Bytes; null is no cap.")
     cap_reset: str
+    voucher_only: bool
     last_heard: datetime | None = Field(
         None, description="When its last packet came; null is never. It is not in the ETag."
     )

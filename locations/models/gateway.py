@@ -206,7 +206,7 @@ class Gateway(SiteModel):
     @sensitive_variables()
     def before_save(self) -> None:
         stored = Gateway.objects.filter(pk=self.pk).values_list(*SECRET_FIELDS).first()
-        if stored != (self.secret, self.password, self.previous_secret):
+        if stored != tuple(getattr(self, name) for name in SECRET_FIELDS):
             self.secrets_changed_at = timezone.now()
             if stored:
                 previous = self.previous_secret if self.has_previous_secret else ""

@@ -33,7 +33,10 @@ FIELDS = {
         *("max_grant", "next_service", "access_lists", "parallel_visits"),
         *("download", "upload", "fair_use_download", "fair_use_upload", "reply", "fair_use_reply"),
     ),
-    "location": ("code", "name", "package", "keys", "time_zone", "hours", "enabled", "volume_cap", "cap_reset"),
+    "location": (
+        *("code", "name", "package", "keys", "time_zone", "hours", "enabled", "volume_cap", "cap_reset"),
+        "voucher_only",
+    ),
     "gateway": (
         *("name", "address", "secret", "secret_env", "dialect", "vendor_id", "signature", "password"),
         *("location_rules", "default_location", "disconnect_port", "enabled", "previous_secret", "previous_secret_env"),

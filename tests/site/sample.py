@@ -40,6 +40,7 @@ hours = "Mon-Fri 08:00-18:00, Sat 22:00-02:00"
 enabled = false
 volume_cap = "500 GiB"
 cap_reset = "7d"
+voucher_only = true
 
 [[location]]
 code = "100"
