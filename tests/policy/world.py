@@ -41,7 +41,7 @@ class World:
         }
         by_key = {place.code: place for place in places.values()}
         self.site = Site(places=places, by_key=by_key, clients={1: BNG, 2: OTHER_BNG}, capped_until={})
-        self.now, self.blocked = now, False
+        self.now, self.blocked, self.passes = now, False, []
         self.balances, self.sessions, self.restarts, self.pruned = {}, {}, {}, {}
         self.pruned_unstopped, self.restart_stamps = {}, {}
         self.kicks, self.recorded, self.address_reports = [], (0, 0), []
@@ -93,7 +93,7 @@ class World:
     def send(self, kind, session_id, *, at="station", client=BNG, **fields):
         fields = {"mac": MAC, "nas": "nas", "sightings": seen(at) if at else ()} | fields
         request = Request(kind, client, fields.pop("source", client.address), session_id=session_id, **fields)
-        device, history = Device(self.blocked, self.balances, self.sessions), self.history
+        device, history = Device(self.blocked, self.balances, self.sessions, self.passes), self.history
         result = decide(request, device, history, self.site, self.now, max(self.sessions, default=0) + 1)
         if result.balance:
             self.balances[result.balance.location_id] = result.balance
