@@ -12,5 +12,6 @@ from locations.admin import (  # noqa: F401
     sessions,
     subscribers,
     unknown_keys,
+    vouchers,
     whois,
 )

@@ -24,6 +24,10 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Who had an address?", "person_search", "admin:whois", "look_up_address"),
         ("Blocked MACs", "block", "locations.BlockedMac"),
     ],
+    "Vouchers": [
+        ("Voucher batches", "confirmation_number", "locations.VoucherBatch"),
+        ("Check a voucher", "fact_check", "admin:check_voucher", "view_voucherbatch"),
+    ],
     "Network": [
         ("Locations", "location_on", "locations.Location"),
         ("Unknown keys", "not_listed_location", "locations.UnknownKey"),

@@ -68,3 +68,7 @@ class Voucher(models.Model):
 
     def __str__(self) -> str:
         return f"Voucher {self.pk}"  # never the code, as this reaches logs
+
+    @property
+    def state(self) -> str:
+        return "used" if self.redeemed_at else "revoked" if self.revoked_at else "unused"

@@ -63,6 +63,15 @@ def findings_about(thing: Gateway | Package | Location) -> list[Finding]:
     return [one for one in findings() if thing.pk in (one.gateways if isinstance(thing, Gateway) else one.locations)]
 
 
+def findings_for_vouchers(package: Package, location_ids: Collection[int]) -> list[Finding]:
+    """As if those locations had the package, or all of them if none is given."""
+    survey = _Survey(None, None)
+    there = set(location_ids or survey.spots) if package.pk in survey.packages else set()
+    for pk in there & survey.spots.keys():
+        survey.spots[pk] = survey.spots[pk]._replace(package=package.pk, is_capped=False)  # no cap throttles a pass
+    return [one for one in survey.findings() if package.pk in one.packages and not there.isdisjoint(one.locations)]
+
+
 def _named(noun: str, things: Sequence[object]) -> str:
     names = [str(thing) for thing in things[:_NAMES_SHOWN]]
     if rest := things[_NAMES_SHOWN:]:

@@ -1,4 +1,4 @@
-"""Making and revoking batches of vouchers. `redeeming` uses one."""
+"""Making and revoking vouchers. `voucher_stock` reads them, and `redeeming` uses one."""
 
 import secrets
 from collections.abc import Collection
@@ -11,10 +11,10 @@ from django.utils import timezone
 
 from locations.errors import KeyReused, Refused
 from locations.models import AuditRecord, BatchLocation, Location, Package, Voucher, VoucherBatch
-from locations.models.fields import zone_named
 from locations.policy.voucher_codes import ALPHABET, LENGTH
 from locations.services.auditing import tidy_reason
 from locations.services.passes import check_duration
+from locations.services.voucher_stock import earliest_today
 
 Action = AuditRecord.Action
 MAX_BATCH = 10_000
@@ -24,6 +24,7 @@ MAX_NAME = 100
 @dataclass(frozen=True)
 class Made:
     batch: VoucherBatch
+    record: AuditRecord
     repeated: bool = False  # its request key was used before, so this is the batch that was made then
 
 
@@ -42,8 +43,9 @@ def create_batch(
     last_day: date | None = None,
     reason: str = "",
     request_key: str = "",
+    token_id: int | None = None,
 ) -> Made:
-    """With no `locations`, the vouchers are good everywhere."""
+    """With no `locations`, the vouchers are good everywhere. `token_id` is that of the API token that asks."""
     check_duration(duration)
     if not 1 <= count <= MAX_BATCH:
         raise Refused(f"A batch has from 1 to {MAX_BATCH:,} vouchers.")
@@ -54,13 +56,15 @@ def create_batch(
     asked |= {"locations": sorted({one.code for one in locations}), "last_day": last_day and last_day.isoformat()}
     if earlier := _made_under(request_key, asked):
         return earlier
-    _check_last_day(last_day, locations)
+    if last_day and last_day < earliest_today({one.time_zone for one in locations}):
+        raise Refused(f"The last day, {last_day}, is over already.")
     record = AuditRecord(action=Action.VOUCHERS, actor=actor[:200], reason=tidy_reason(reason), arguments=asked)
     batch = VoucherBatch(name=name, package=package, duration=duration, last_day=last_day, created_by=actor[:200])
     try:
         with transaction.atomic():
             batch.save()
             record.request_key, record.after = request_key or None, {"batch": batch.pk}
+            record.after |= {"token": token_id} if token_id else {}
             record.save()
             BatchLocation.objects.bulk_create(BatchLocation(batch=batch, location=one) for one in set(locations))
             # A conflict is skipped and drawn again: the database's error would quote the code.
@@ -71,7 +75,7 @@ def create_batch(
         if earlier := _made_under(request_key, asked):
             return earlier
         raise Refused("The package or a location was deleted meanwhile, so no vouchers were made.") from None
-    return Made(batch)
+    return Made(batch, record)
 
 
 def _made_under(request_key: str, asked: dict[str, Any]) -> Made | None:
@@ -80,13 +84,7 @@ def _made_under(request_key: str, asked: dict[str, Any]) -> Made | None:
         return None
     if (record.action, record.arguments) != (Action.VOUCHERS, asked):
         raise KeyReused("This request key was already used for a different action.")
-    return Made(VoucherBatch.objects.get(pk=record.after["batch"]), repeated=True)
-
-
-def _check_last_day(last_day: date | None, locations: Collection[Location]) -> None:
-    zones = {one.time_zone for one in locations} or set(Location.objects.values_list("time_zone", flat=True)) or {""}
-    if last_day and all(last_day < timezone.localdate(timezone=zone_named(zone)) for zone in zones):
-        raise Refused(f"The last day, {last_day}, is over already.")
+    return Made(VoucherBatch.objects.get(pk=record.after["batch"]), record, repeated=True)
 
 
 @transaction.atomic
@@ -99,3 +97,16 @@ def revoke_batch(*, batch: VoucherBatch, actor: str, reason: str = "") -> int:
     facts = {"arguments": {"batch": batch.pk}, "after": {"revoked": revoked}}
     AuditRecord.objects.create(action=Action.REVOKE, actor=actor[:200], reason=reason, **facts)
     return revoked
+
+
+@transaction.atomic
+def revoke_voucher(*, voucher: Voucher, actor: str, reason: str = "") -> bool:
+    """Return False if it was revoked already. A used one is refused, so that a refund is not paid for it unawares."""
+    reason, row = tidy_reason(reason), Voucher.objects.filter(pk=voucher.pk)
+    if not row.filter(redeemed_at=None, revoked_at=None).update(revoked_at=timezone.now()):
+        if row.filter(revoked_at=None).exists():
+            raise Refused(f"{voucher} has been used, so it cannot be revoked. End the device's pass instead.")
+        return False
+    facts = {"arguments": {"batch": voucher.batch_id, "voucher": voucher.pk}, "after": {"revoked": 1}}
+    AuditRecord.objects.create(action=Action.REVOKE, actor=actor[:200], reason=reason, **facts)
+    return True

@@ -1,0 +1,3 @@
+"""Vouchers in the console."""
+
+from locations.admin.vouchers import batches, checking, printing, revoking  # noqa: F401
