@@ -9,6 +9,7 @@ from django.db.models import Q
 
 from locations.admin import filters, words
 from locations.admin.lists import RecordAdmin
+from locations.admin.vouchers.wording import BATCH_ACTIONS, staff_action
 from locations.models import AuditRecord, DecisionLog, Disconnect, Gateway
 from locations.models.decision import PROBLEM_OUTCOMES
 from locations.policy.vocabulary import ACCEPTS, REJECTS, Outcome, Reason
@@ -148,6 +149,8 @@ class StaffActionAdmin(LogAdmin):
     def what(self, record: AuditRecord) -> str:
         if record.action == AuditRecord.Action.WHOIS:
             return words.with_note(record.get_action_display(), _question_in_words(record.arguments))
+        if record.action in BATCH_ACTIONS:
+            return words.prose(words.with_note(record.get_action_display(), staff_action(record)))
         added = words.amounts(record.arguments.get("time"), record.arguments.get("volume"))
         return words.with_note(record.get_action_display(), "" if added == words.NOTHING else f"+ {added}")
 

@@ -47,3 +47,8 @@ def token_of(request: HttpRequest) -> ApiToken:
 def actor(request: HttpRequest) -> str:
     token = token_of(request)
     return f"{token.user} (API token {token.name})"
+
+
+def request_key(request: HttpRequest, key: str | None) -> str:
+    # By user and not by token, so that a retry still counts after its token was replaced.
+    return f"api:{token_of(request).user_id}:{key}" if key else ""

@@ -9,7 +9,7 @@ from django.http import HttpRequest
 from ninja import Field, Header, Router, Schema
 from ninja.errors import HttpError
 
-from locations.api.auth import Token, actor, token_of
+from locations.api.auth import Token, actor, request_key, token_of
 from locations.api.errors import answers
 from locations.api.inputs import Bytes, Input, Seconds, Text, location_named
 from locations.errors import Refused
@@ -81,7 +81,7 @@ class TopUp(Where):
     volume: Bytes = 0
 
 
-def _audited(done: actions.Done) -> dict[str, Any]:
+def as_audited(done: actions.Done) -> dict[str, Any]:
     facts = {name: getattr(done.record, name) for name in ("id", "action", "at", "before", "after")}
     return facts | {"disconnects": done.disconnects, "unreachable": done.unreachable, "repeated": done.repeated}
 
@@ -90,10 +90,8 @@ def _act(request: HttpRequest, act: Callable[..., actions.Done], mac: str, body:
     mac, arguments = actions.device_mac(mac), dict(body)
     if isinstance(body, Where) and body.location is not None:
         arguments["location"] = location_named(body.location)
-    # By user and not by token, so that a retry still counts after its token was replaced.
-    request_key = f"api:{token_of(request).user_id}:{key}" if key else ""
     try:
-        return _audited(act(mac=mac, actor=actor(request), request_key=request_key, **arguments))
+        return as_audited(act(mac=mac, actor=actor(request), request_key=request_key(request, key), **arguments))
     except Refused as error:
         there = {"location": arguments["location"]} if arguments.get("location") else {}
         if isinstance(body, Where) and not Subscriber.objects.filter(mac=mac, **there).exists():

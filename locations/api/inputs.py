@@ -1,7 +1,7 @@
 """What requests may hold. Nothing is converted or ignored silently."""
 
 import re
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Any
 
 from django.utils import timezone
@@ -39,6 +39,13 @@ def _moment(text: object) -> datetime:
     return moment if moment.tzinfo else timezone.make_aware(moment)
 
 
+def _day(text: object) -> date:
+    try:
+        return date.fromisoformat(text if isinstance(text, str) else "")
+    except ValueError:
+        raise ValueError(f"{text!r} is not a day: write it like 2027-03-31") from None
+
+
 def _none_if_unlimited(value: object) -> object:
     return None if is_unlimited(value) else value
 
@@ -59,6 +66,7 @@ Speed = Annotated[
 SecondsOrUnlimited = Annotated[Seconds | None, BeforeValidator(_none_if_unlimited)]
 BytesOrUnlimited = Annotated[Bytes | None, BeforeValidator(_none_if_unlimited)]
 SpeedOrUnlimited = Annotated[Speed | None, BeforeValidator(_none_if_unlimited)]
+Day = Annotated[date, BeforeValidator(_day)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 
 

@@ -10,7 +10,7 @@ from msgspec import json
 from ninja import NinjaAPI, Schema, Swagger
 from ninja.renderers import BaseRenderer
 
-from locations.api import addresses, devices, packages, personal_data, places, records, reports
+from locations.api import addresses, devices, packages, personal_data, places, records, reports, vouchers
 from locations.api.auth import Token, token_of
 from locations.api.bodies import ShallowJson
 from locations.api.errors import answers, failure, handle_errors
@@ -51,6 +51,7 @@ api.add_router("/locations", places.router)
 api.add_router("", records.router)
 api.add_router("", addresses.router)
 api.add_router("", reports.router)
+api.add_router("", vouchers.router)
 
 
 class Caller(Schema):

@@ -6,7 +6,7 @@ import shutil
 import sys
 import tempfile
 from argparse import ArgumentParser
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -34,6 +34,12 @@ def write_text(pieces: Iterable[str], options: dict[str, Any]) -> None:
     # A link is followed, as the shell's > does.
     with standard_output() if name == "-" else whole_file(Path(os.path.realpath(name)), keep_mode=True) as file:
         file.writelines(piece.encode() for piece in pieces)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table for a terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _is_standard(stream: object) -> bool:

@@ -40,7 +40,8 @@ def why_kept(things: models.QuerySet[Any]) -> str:
     names = get_text_list([str(user._meta.verbose_name_plural) for user in users], "and")
     # Another part of the site can be edited out of the way. A record cannot.
     has_records = not all(hasattr(user, "history") for user in users)
-    return f"in use by {names}.{' Disable it instead.' if has_records else ''}"
+    cure = "Disable it instead." if hasattr(things.model, "enabled") else "They are kept on record, so it must stay."
+    return f"in use by {names}. {cure}" if has_records else f"in use by {names}."
 
 
 def refuse_if_in_use(things: models.QuerySet[Any]) -> None:

@@ -11,9 +11,11 @@ from django.utils import timezone
 from locations.models import AuditRecord, SiteVersion
 from locations.services import tokens
 from tests.support.phone import load_site
+from tests.support.vouchers import make_batch
 
 ROLES = ["no role", "Viewer", "Support", "NOC", "superuser"]
 PACKAGE, LOCATION = {"service": "OTHER"}, {"package": "Free 300", "name": "Other"}
+VOUCHER = {"code": "ACDEFHJKMNPR"}
 # The least role that may call each route, the one permission that is enough, and a valid body.
 ROUTES = {
     "GET /me": ("no role", None, None),
@@ -42,6 +44,13 @@ ROUTES = {
     "GET /sessions": ("Viewer", "view_session", None),
     "POST /whois": ("NOC", "look_up_address", {"address": "10.0.0.1", "at": "now"}),
     "GET /usage": ("Viewer", "view_locationusage", None),
+    "GET /voucher-batches": ("Viewer", "view_voucherbatch", None),
+    "POST /voucher-batches": ("NOC", "add_voucherbatch", {"package": "Free 300", "duration": "2h"}),
+    "GET /voucher-batches/{batch_id}": ("Viewer", "view_voucherbatch", None),
+    "POST /voucher-batches/{batch_id}/codes": ("NOC", "print_voucherbatch", None),
+    "POST /voucher-batches/{batch_id}/revoke": ("NOC", "revoke_voucherbatch", None),
+    "POST /vouchers/revoke": ("NOC", "revoke_voucherbatch", VOUCHER),
+    "POST /vouchers/redeem": ("Support", "give_pass", VOUCHER | {"mac": "02:00:00:00:bb:01", "location": "spare"}),
 }
 every_route = pytest.mark.parametrize("route", ROUTES)
 
@@ -50,7 +59,9 @@ every_route = pytest.mark.parametrize("route", ROUTES)
 def call(route, phone):
     """Call the route. Return the status, having checked that something was stored only by a write that passed."""
     load_site('[[package]]\nname = "Spare"\nservice = "S"\n[[location]]\ncode = "spare"\npackage = "Free 300"')
-    method, path = route.format(mac=phone.mac, name="Spare", code="spare").split()
+    batch = make_batch(1)
+    batch.vouchers.update(**VOUCHER)
+    method, path = route.format(mac=phone.mac, name="Spare", code="spare", batch_id=batch.pk).split()
 
     def call(api):
         before = SiteVersion.current(), AuditRecord.objects.count()

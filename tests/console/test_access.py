@@ -14,10 +14,11 @@ from django.test import Client
 from django.utils import timezone
 
 from locations.admin.words import admin_url
-from locations.models import BlockedMac, Gateway, Location, Package, Session, Subscriber, UnknownKey
+from locations.models import BlockedMac, Gateway, Location, Package, Session, Subscriber, UnknownKey, VoucherBatch
 from locations.services import actions
 from tests.console.pages import CONFIRMED, GATEWAY, PACKAGE, PASSWORD, location_form, text
 from tests.support.phone import Phone
+from tests.support.vouchers import codes_of, make_batch
 
 ROLES = ["Anonymous", "Nobody", "Viewer", "Support", "NOC", "Admin"]  # each may do all that the one before may
 MAC = "02:00:00:00:aa:01"
@@ -51,6 +52,12 @@ def every_action(spare):
     yield "Support", "/admin/locations/blockedmac/block/", CONFIRMED | {"mac": MAC}
     yield "NOC", f"/admin/device/{MAC}/data/erase/", CONFIRMED
     yield "NOC", f"/admin/device/{MAC}/data/download/", CONFIRMED
+    batch = make_batch()
+    redemption = {"code": codes_of(batch)[0], "mac": MAC}
+    yield "Support", "/admin/vouchers/check/", CONFIRMED | redemption
+    yield "NOC", admin_url(VoucherBatch, "add"), CONFIRMED | {"package": spare.pk, "duration": "1h", "count": 1}
+    yield "NOC", f"/admin/vouchers/batch/{batch.pk}/revoke/", CONFIRMED
+    yield "NOC", f"/admin/vouchers/{batch.vouchers.first().pk}/revoke/", CONFIRMED
     for row, form in (
         (spare, PACKAGE | {"name": "New"}),
         (Location.objects.get(code="spare"), location_form(spare)),

@@ -11,12 +11,13 @@ from django.utils import timezone
 
 from locations.admin.accounts import UserAdmin
 from locations.admin.editing import SiteAdmin
-from locations.models import AuditRecord, Disconnect, Gateway, Location, LocationUsage, Package, Session
+from locations.models import AuditRecord, Disconnect, Gateway, Location, LocationUsage, Package, Pass, Session
 from locations.models.keeping import InUse
 from locations.services import actions
 from tests.console.pages import location_form, on_list, text
 from tests.support.phone import Phone, load_site
 from tests.support.tools import eventually
+from tests.support.vouchers import MAC, make_batch
 
 # Every reference through which a deletion removes or blanks a row, and why that loses nothing.
 MAY_FOLLOW = {
@@ -86,6 +87,21 @@ def test_a_staff_action_keeps_its_location(site, noc):
     actions.reset_location(location=location, actor="test", reason="")
     assert all("in use by staff actions. Disable it instead." in page for page in delete_in_console(noc, location))
     assert AuditRecord.objects.get().location == location
+
+
+@pytest.mark.parametrize("user", ["voucher batches", "passes"])
+def test_a_batch_or_pass_keeps_its_package_and_location(site, noc, user):
+    package = Package.objects.create(name="Day pass", service="FAST")
+    location = Location.objects.create(code="200", package=Package.objects.get(name="Free 300"))
+    if user == "passes":
+        now = timezone.now()
+        Pass.objects.create(mac=MAC, package=package, location=location, starts_at=now, ends_at=now)
+    else:
+        make_batch(package="Day pass", locations=[location])
+    for thing, cure in ((package, "They are kept on record, so it must stay."), (location, "Disable it instead.")):
+        assert all(f"in use by {user}. {cure}" in page for page in delete_in_console(noc, thing))
+        with pytest.raises(InUse, match=cure):
+            thing.delete()
 
 
 def test_a_gateway_keeps_the_disconnects_of_a_session_that_has_moved_away(server, noc):

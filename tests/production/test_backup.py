@@ -25,9 +25,10 @@ volume = 9223372036854775807
 access_lists = {{ video = 9223372036854775807 }}
 """
 STAFF_AND_ODDITIES = r"""
+from datetime import date
 from django.contrib.auth.models import Group, Permission, User
 from locations.models import *
-from locations.services import actions, tokens
+from locations.services import actions, redeeming, tokens, vouchers
 from macportal.models import ProviderIdentity, SecondFactor
 user = User.objects.create_user("anna", password="secret", first_name="tab\t, newline\n and \\.")
 user.groups.add(Group.objects.get(name="Support"), Group.objects.create(name="Night shift"))
@@ -36,6 +37,11 @@ tokens.issue(user=user, name="Billing", by="test")
 SecondFactor.objects.create(user=user, key="A" * 32, last_step=2**33).recovery_codes.create(digest="0" * 64)
 ProviderIdentity.objects.create(user=user, issuer="https://login.example.net", subject="7")
 actions.block(mac="020000000099", actor="anna", reason='"quoted"', request_key="once")
+here = Location.objects.get()
+terms = {"package": here.package, "duration": 10**8, "locations": [here], "last_day": date(2999, 12, 31)}
+used, revoked, _ = vouchers.create_batch(count=3, name="Fête", actor="anna", **terms).batch.vouchers.all()
+redeeming.redeem(code=used.code, mac="020000000098", location=here, actor="anna")
+vouchers.revoke_voucher(voucher=revoked, actor="anna")
 Package.objects.create(name="Deleted, so its id is past every row", service="GONE").delete()
 """
 
@@ -89,6 +95,7 @@ def original(tmp_path_factory):
     original.contents = contents(original)
     filled = ("auth_user_groups", "locations_apitoken", "locations_historicalpackage", "locations_session")
     filled += ("macportal_secondfactor", "macportal_recoverycode", "macportal_provideridentity")
+    filled += ("locations_pass", "locations_voucher", "locations_voucherbatch", "locations_batchlocation")
     assert all(original.contents[table] for table in filled)
     assert original.contents["last ids"]["locations_package"] == 3
     return original

@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
+from locations.management.output import aligned
 from locations.models import ApiToken
 from locations.models.names import Names
 from locations.policy.units import doubt_about_duration, is_unlimited, parse_duration
@@ -58,9 +59,7 @@ class Command(ServiceCommand):
         for token in ApiToken.objects.select_related("user").order_by("pk"):
             times = _shown(token.last_used_at), _shown(token.expires_at)
             rows.append((str(token.pk), token.name, str(token.user), token.prefix, token.state, *times))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            self.stdout.write("  ".join(map(str.ljust, row, widths)).rstrip())
+        self.stdout.write(aligned(rows))
 
 
 def _new_user(username: str, role: str) -> User:
