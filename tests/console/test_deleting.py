@@ -32,6 +32,7 @@ MAY_FOLLOW = {
     "locations.Disconnect.session": "only the retention sweep deletes sessions",
     "locations.ReportedAddress.session": "part of the session",
     "locations.ImportChunk.pending": "rows on their way in",
+    "locations.BatchLocation.batch": "part of the batch, which its vouchers keep",
     "locations.ApiToken.user": "it must stop working; staff actions and the history name it in words",
     "locations.HistoricalPackage.history_user": "`keeping` refuses to delete an author",
     "locations.HistoricalLocation.history_user": "the same",

@@ -1,10 +1,12 @@
 """The codes of a batch, as cards and as CSV."""
 
 import csv
+import html
 import io
 import re
 
 import pytest
+import segno
 
 from locations.admin.vouchers import printing
 from locations.models import AuditRecord, Location, Package
@@ -31,6 +33,13 @@ def test_the_sheet_has_only_unused_codes_and_is_put_on_record(noc):
     assert all(words in text(answer) for words in ("<b>Fair</b>", "Wi-Fi for 2h", "Only at Central Station"))
     record = AuditRecord.objects.get(action="codes")
     assert (record.actor, record.arguments) == ("noc", {"batch": batch.pk, "how": "sheet", "count": 2})
+
+
+@pytest.mark.parametrize(("portal", "start"), [("", ""), ("http://192.0.2.1:8080", "http://192.0.2.1:8080/?code=")])
+def test_the_qr_code_leads_to_the_visitors_page_if_there_is_one(noc, settings, portal, start):
+    settings.PORTAL_URL, batch = portal, make_batch(1)
+    expected = segno.make_qr(start + codes_of(batch)[0], error="m").svg_data_uri(light="#fff", omitsize=True)
+    assert expected in html.unescape(noc.get(f"/admin/vouchers/batch/{batch.pk}/sheet/").text)
 
 
 def test_a_code_that_is_used_between_two_parts_shifts_no_card(noc, monkeypatch):

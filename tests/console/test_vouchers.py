@@ -29,7 +29,7 @@ def test_the_list_counts_in_a_fixed_number_of_queries(noc, count, django_assert_
     for voucher in others[:2]:
         revoke_voucher(voucher=voucher, actor="test")
     noc.get(LIST)
-    with django_assert_num_queries(9):
+    with django_assert_num_queries(11):
         page = text(noc.get(LIST))
     assert "Fair 6 vouchers Free 300 for 2h Central Station Valid 1 3 2" in page
 

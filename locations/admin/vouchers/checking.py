@@ -56,7 +56,7 @@ class RedeemForm(ReasonForm):
     def clean(self) -> None:
         if self.errors or self.cleaned_data["location"]:
             return
-        if last := Subscriber.objects.filter(mac=self.cleaned_data["mac"]).order_by("-last_seen").first():
+        if last := Subscriber.objects.filter(mac=self.cleaned_data["mac"]).order_by("-seen_at").first():
             self.cleaned_data["location"] = last.location
         else:
             self.add_error("location", "This device has not been seen anywhere. Check its MAC, or name the location.")
