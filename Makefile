@@ -2,7 +2,7 @@ PYTHON ?= python3
 JOBS ?= auto
 BIN := .venv/bin
 
-.PHONY: install run test lint bench lock
+.PHONY: install run test lint bench translations lock
 
 install: .venv/installed
 
@@ -25,6 +25,12 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Needs gettext. Run it after changing a text of the visitor's page or a translation. `ARGS=--locale=fr` adds a language.
+translations: install
+	cd locations/portal && unset DJANGO_SETTINGS_MODULE \
+		&& ../../$(BIN)/python -m django makemessages --no-location --no-obsolete --no-wrap $(or $(ARGS),--all) \
+		&& ../../$(BIN)/python -m django compilemessages
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 lock:

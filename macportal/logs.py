@@ -18,6 +18,7 @@ _SECRET_SHAPES = [
     re.compile(r"(mpt_)[0-9a-f]{16,}"),  # an API token
     re.compile(r"(://[^\s:/@]*:)[^\s/]+(?=@)"),  # the password in a URL
     re.compile(r"(\bpassword=)[^\s&]+"),
+    re.compile(r"([?&]code=)[^\s&]+"),  # a voucher's, in the address on its card
     # PostgreSQL's errors quote the row or statement, which may be a gateway's.
     re.compile(r"^((?:DETAIL|CONTEXT|LINE \d+): +).*", re.MULTILINE),
 ]

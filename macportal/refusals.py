@@ -45,3 +45,10 @@ def _cause(record: logging.LogRecord, request: Any) -> str:
         return f"the CSRF check failed: {record.args[0]}"
     error = record.exc_info[1] if record.exc_info else None
     return str(getattr(request, "refusal", None) or error or "") or "permission denied"
+
+
+class NoSlowClients(logging.Filter):
+    """Drops gunicorn's traceback for a client that went silent, as phones do when they leave the Wi-Fi."""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], BlockingIOError))

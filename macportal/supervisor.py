@@ -7,6 +7,7 @@ import subprocess
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from radiusworker.processes import STOP_SIGNALS, end_with_parent
 
@@ -14,6 +15,14 @@ logger = logging.getLogger(__name__)
 
 _LONGEST_PAUSE = 15
 _STOP_SECONDS = 6
+
+
+def child_environment() -> dict[str, str]:
+    # A checkout is not installed, and may be run from another folder.
+    root = Path(__file__).resolve().parents[1]
+    if not (root / "manage.py").exists():
+        return {"PYTHONSAFEPATH": "1"}  # or a folder named `locations` in the current one would be imported
+    return {"PYTHONSAFEPATH": "1", "PYTHONPATH": str(root)}
 
 
 def _prepare_child() -> None:

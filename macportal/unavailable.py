@@ -8,6 +8,7 @@ from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
 
 from locations.errors import describe_database_error
+from locations.portal import rendering
 
 logger = logging.getLogger(__name__)
 
@@ -22,3 +23,11 @@ def unavailable(error: Error) -> HttpResponse:
 class DatabaseUnavailable(MiddlewareMixin):
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         return unavailable(error) if isinstance(error, DATABASE_AWAY) else None
+
+
+class PortalUnavailable(MiddlewareMixin):
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if not isinstance(error, DATABASE_AWAY):
+            return None
+        logger.error("The visitor's page cannot use the database: %s", describe_database_error(error))
+        return rendering.unavailable(request, 503)

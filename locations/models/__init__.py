@@ -1,5 +1,6 @@
 from locations.models.address import ReportedAddress
 from locations.models.audit import AuditRecord
+from locations.models.code_tries import CodeTries
 from locations.models.console import Overview, PendingReset
 from locations.models.decision import DecisionLog, UnknownKey
 from locations.models.disabling import Disabling
@@ -25,6 +26,7 @@ __all__ = [
     "BatchLocation",
     "BlockedMac",
     "CapUsage",
+    "CodeTries",
     "CountedUsage",
     "Counter",
     "DecisionLog",

@@ -33,6 +33,7 @@ def prune() -> int:
         + _delete(models.Tally.objects.filter(hour__lt=now - KEEP_TALLIES))
         + _delete(models.UnknownKey.objects.filter(seen_at__lt=now - KEEP_UNKNOWN_KEYS))
         + _delete(models.UnknownKey.objects.filter(folded__in=models.LocationKey.objects.values("folded")))
+        + _delete(models.CodeTries.objects.filter(ends_at__lt=now))
         + _delete(models.Heartbeat.objects.filter(at__lt=now - KEEP_HEARTBEATS))
     )
 

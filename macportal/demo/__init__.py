@@ -16,7 +16,9 @@ from locations.services.site_file import read_site
 from locations.services.snapshot import current_site
 from macportal.demo.history import MARK, add_history, fill_gap
 from macportal.demo.outage import add_usual_hours
+from macportal.demo.passes import add_passes
 from macportal.demo.timetable import QUIET_LOCATION
+from radiusworker.ports import bound_socket
 
 HUAWEI_GATEWAY, ADC_GATEWAY, HOTSPOT_GATEWAY = "sample-bng", "sample-sg1", "sample-hotspot"
 HUAWEI_LOCATIONS = ("900000001", "900000002", "900000003", "900000004", QUIET_LOCATION)
@@ -70,6 +72,7 @@ def _add_history() -> None:
     else:
         add_history(site, in_service)
         add_usual_hours(site.by_key[QUIET_LOCATION])
+        add_passes()
 
 
 def label(request: HttpRequest) -> list[str] | None:
@@ -81,6 +84,16 @@ def _free_port() -> int:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
+
+
+def portal_port() -> int:
+    """The one after the console's, or else any that is free."""
+    try:
+        link = bound_socket(settings.PORTAL_HOST, (settings.HTTP_PORT + 1) % 65536, "PORTAL_PORT", socket.SOCK_STREAM)
+    except Refused:
+        link = bound_socket(settings.PORTAL_HOST, 0, "PORTAL_PORT", socket.SOCK_STREAM)
+    with link:
+        return int(link.getsockname()[1])
 
 
 def simulators() -> list[list[str]]:

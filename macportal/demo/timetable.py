@@ -19,6 +19,9 @@ RETRY_AFTER = 1800
 # This location is silent for the last hours of any span that is played, and so in live play too.
 QUIET_LOCATION, _SILENCE = "900000007", timedelta(hours=5)
 
+# One visitor there always has this machine's own address, so the visitor's page knows a local browser as that device.
+_LOCAL_AT, _LOCAL_IP, _LOCAL_STAY, _LOCAL_RATE = "900000001", "127.0.0.1", 7200, 2_500_000
+
 
 class Crowd(NamedTuple):
     """Visitors of one kind at one location."""
@@ -79,6 +82,17 @@ def stays(place: Place, start: datetime, end: datetime) -> Iterator[Stay]:
             stay = _stay(place, crowd, turn)
             if stay and start < stay.leaves and (stay.leaves + _SILENCE if is_quiet else stay.arrives) <= end:
                 yield stay
+    if place.code == _LOCAL_AT:
+        yield from _local_stays(place, start, end)
+
+
+def _local_stays(place: Place, start: datetime, end: datetime) -> Iterator[Stay]:
+    """Each is throttled within minutes, and leaves to the next before its time is gone."""
+    for turn in range(int(start.timestamp()) // _LOCAL_STAY, int(end.timestamp()) // _LOCAL_STAY + 1):
+        arrives, leaves = (datetime.fromtimestamp(one * _LOCAL_STAY, UTC) for one in (turn, turn + 1))
+        yield Stay(
+            arrives, leaves, f"06:{Random(f'local {turn}').randbytes(5).hex(':')}", _LOCAL_IP, _LOCAL_RATE, place
+        )
 
 
 def _stay(place: Place, crowd: Crowd, turn: int) -> Stay | None:

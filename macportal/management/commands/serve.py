@@ -15,7 +15,7 @@ from django.db import connection
 from locations.errors import Refused
 from locations.management.base import ServiceCommand
 from macportal import demo as sample
-from macportal.supervisor import Part, Supervisor
+from macportal.supervisor import Part, Supervisor, child_environment
 from radiusworker.ports import bound_socket
 
 _LONGEST_SOCKET_PATH = 100
@@ -31,6 +31,7 @@ class Command(ServiceCommand):
         bound_socket(settings.HTTP_HOST, settings.HTTP_PORT, "HTTP_PORT", socket.SOCK_STREAM).close()
         for setting in ("RADIUS_AUTH_PORT", "RADIUS_ACCT_PORT"):
             bound_socket(settings.RADIUS_HOST, getattr(settings, setting), setting).close()
+        portal = _portal_settings(demo)
         call_command("migrate", verbosity=0, interactive=False)
         macportal = [sys.executable, "-m", "macportal"]
         parts = [
@@ -39,20 +40,22 @@ class Command(ServiceCommand):
             Part("Celery worker", [*macportal, "celery", "worker"]),
             Part("Celery beat", [*macportal, "celery", "beat"]),
         ]
+        if portal:
+            parts.append(Part("visitor's page", [*macportal, "portal"]))
         if demo:
             sample.install()
             parts += [Part("simulator", [*macportal, *command], stops_in_turn=0) for command in sample.simulators()]
         with ExitStack() as stack:
-            environment = _child_environment()
+            environment = child_environment() | portal
             if not settings.REDIS_URL:
                 path = _broker_socket(stack)
                 parts.insert(0, Part("broker", _broker_command(path), stops_in_turn=2))
                 environment["REDIS_URL"] = f"redis+socket://{path}"
-            self._greet(demo)
+            self._greet(demo, portal.get("PORTAL_PORT"))
             connection.close()
             Supervisor(parts, environment).run()
 
-    def _greet(self, demo: bool) -> None:
+    def _greet(self, demo: bool, portal_port: str | None) -> None:
         login = "as before (`macportal changepassword admin` sets a new password)"
         if not User.objects.exists():
             password = secrets.token_urlsafe(12)
@@ -61,6 +64,7 @@ class Command(ServiceCommand):
         lines = [
             f"Console: http://{sample.reachable(settings.HTTP_HOST)}:{settings.HTTP_PORT}/",
             f"Login:   {login}",
+            *([_portal_line(portal_port, demo)] if portal_port else []),
             f"RADIUS:  {settings.RADIUS_HOST}, ports {settings.RADIUS_AUTH_PORT} and {settings.RADIUS_ACCT_PORT}",
             *([f"Try:     {sample.radclient_line()}"] if demo else []),
             "Ctrl-C stops everything.",
@@ -69,12 +73,26 @@ class Command(ServiceCommand):
         self.stdout.flush()
 
 
-def _child_environment() -> dict[str, str]:
-    # A checkout is not installed, and may be run from another folder.
-    root = Path(__file__).resolve().parents[3]
-    if not (root / "manage.py").exists():
-        return {"PYTHONSAFEPATH": "1"}  # or a folder named `locations` in the current one would be imported
-    return {"PYTHONSAFEPATH": "1", "PYTHONPATH": str(root)}
+def _portal_settings(demo: bool) -> dict[str, str]:
+    """The parts' variables for the visitor's page, or none if it is off. The demo turns it on."""
+    port = settings.PORTAL_PORT
+    if port == settings.HTTP_PORT:
+        raise Refused("PORTAL_PORT and HTTP_PORT must differ: the visitor's page has a port of its own.")
+    if port:
+        bound_socket(settings.PORTAL_HOST, port, "PORTAL_PORT", socket.SOCK_STREAM).close()
+    if not demo:
+        return {"PORTAL_PORT": str(port)} if port else {}
+    port = port or sample.portal_port()
+    return {"PORTAL_PORT": str(port), "PORTAL_URL": settings.PORTAL_URL or _portal_address(port)}
+
+
+def _portal_address(port: int | str) -> str:
+    return f"http://{sample.reachable(settings.PORTAL_HOST)}:{port}"
+
+
+def _portal_line(port: str, demo: bool) -> str:
+    remark = " (on this machine it shows a sample visitor; the console has vouchers to try)" if demo else ""
+    return f"Visitor: {_portal_address(port)}/{remark}"
 
 
 def _broker_socket(stack: ExitStack) -> Path:

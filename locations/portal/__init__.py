@@ -1,0 +1,1 @@
+"""The visitor's page. It has a process, settings and routes of its own: see docs/portal.md."""
