@@ -9,6 +9,7 @@ from locations.services.last_week import DECISIVE, compare
 
 _METHOD = (
     "Both columns play the stored visits of the last 7 days against the terms, without top-ups, resets or access lists."
+    " Visits under a pass are left out."
 )
 _UNKNOWN = (
     "Devices that ran out were throttled or cut off, and would have used more. So where the new terms give more, the "

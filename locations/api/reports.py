@@ -18,7 +18,7 @@ from locations.models.reports import Scope
 from locations.reports import counts, reading
 from locations.reports.accuracy import accuracy_of, counted_until
 from locations.reports.periods import PRESETS, USUAL_PRESET, Period, asked_period
-from locations.reports.tables import FIGURES, values_of
+from locations.reports.tables import FIGURES, PASS_FIGURES, pass_values_of, values_of
 
 router = Router(tags=["reports"])
 
@@ -34,6 +34,9 @@ class ReportFigures(Schema):
     new_devices: int
     returning_devices: int
     rejects: int
+    passes_given: int = Field(description="By staff. One for everywhere counts at no location.")
+    vouchers_redeemed: int
+    pass_traffic: int = Field(description="The bytes of both volumes that were used under passes.")
 
 
 class ReportLine(ReportFigures):
@@ -87,7 +90,7 @@ def _subject(asked: ReportFilter) -> reading.Subject:
 
 
 def _figures(figures: counts.Figures) -> dict[str, Any]:
-    return dict(zip(FIGURES, values_of(figures), strict=True))
+    return dict(zip(FIGURES + PASS_FIGURES, values_of(figures) + pass_values_of(figures), strict=True))
 
 
 def _line(line: reading.Line) -> dict[str, Any]:

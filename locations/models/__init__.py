@@ -10,13 +10,20 @@ from locations.models.imports import ImportChunk, PendingImport
 from locations.models.location import Location, LocationKey
 from locations.models.package import Package
 from locations.models.passes import Pass
-from locations.models.reports import CountedUsage, ReportEntry, ReportProgress, ReportTotal, UncountedReject
+from locations.models.reports import (
+    CountedUsage,
+    ReportEntry,
+    ReportProgress,
+    ReportTotal,
+    UncountedPassEvent,
+    UncountedReject,
+)
 from locations.models.secret_use import SecretUse
 from locations.models.session import PrunedSession, Session
 from locations.models.subscriber import BlockedMac, Subscriber
 from locations.models.telemetry import Counter, Heartbeat, SweepRun, Tally
 from locations.models.token import ApiToken
-from locations.models.usage import CapUsage, LocationUsage
+from locations.models.usage import CapUsage, LocationUsage, PassUsage
 from locations.models.versioned import SiteVersion
 from locations.models.voucher import BatchLocation, Voucher, VoucherBatch
 
@@ -43,6 +50,7 @@ __all__ = [
     "Overview",
     "Package",
     "Pass",
+    "PassUsage",
     "PendingImport",
     "PendingReset",
     "PrunedSession",
@@ -56,6 +64,7 @@ __all__ = [
     "Subscriber",
     "SweepRun",
     "Tally",
+    "UncountedPassEvent",
     "UncountedReject",
     "UnknownKey",
     "Voucher",

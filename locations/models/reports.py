@@ -68,6 +68,28 @@ class UncountedReject(models.Model):
         return f"{self.count} at location {self.location_id}"
 
 
+class UncountedPassEvent(models.Model):
+    """It is stored with what it tells of, so a pass may be pruned or erased before it is counted."""
+
+    class Figure(models.TextChoices):
+        """Which one it adds to, by its name in `reports.counts.Figures`."""
+
+        PASSES_GIVEN = "passes_given"
+        VOUCHERS_REDEEMED = "vouchers_redeemed"
+        REJECTS = "rejects"
+
+    figure = models.CharField(max_length=20, choices=Figure.choices)
+    location_id = models.BigIntegerField(null=True)  # null is everywhere
+    package_id = models.BigIntegerField()
+    at = models.DateTimeField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.figure} of package {self.package_id}"
+
+
 class CountedUsage(models.Model):
     """How much the totals have of an hour that may still grow. The workers' own row must not be locked for this."""
 
@@ -77,6 +99,8 @@ class CountedUsage(models.Model):
     time = models.BigIntegerField()
     volume = models.BigIntegerField()
     fair_use_volume = models.BigIntegerField()
+    # The parts of those that were on passes, each as a package's id and the three amounts.
+    passes = models.JSONField(null=True)
 
     class Meta:
         default_permissions = ()

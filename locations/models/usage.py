@@ -25,6 +25,27 @@ class LocationUsage(models.Model):
         return f"{self.location} at {self.hour:%Y-%m-%d %H:%M %Z}"
 
 
+class PassUsage(models.Model):
+    """The part of a `LocationUsage` that was on passes of one package. Reports delete it once the hour is counted."""
+
+    location_id = models.BigIntegerField()
+    hour = models.DateTimeField()
+    shard = models.SmallIntegerField()
+    package_id = models.BigIntegerField()
+    time = models.BigIntegerField()
+    volume = models.BigIntegerField()
+    fair_use_volume = models.BigIntegerField()
+
+    class Meta:
+        default_permissions = ()
+        constraints = [
+            models.UniqueConstraint(name="one_pass_usage", fields=["location_id", "hour", "shard", "package_id"])
+        ]
+
+    def __str__(self) -> str:
+        return f"Package {self.package_id} at location {self.location_id}"
+
+
 class CapUsage(models.Model):
     """A capped location's running total of full-speed volume in the period that ends at `period_end`.
 

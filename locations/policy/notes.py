@@ -15,7 +15,9 @@ from locations.policy.messages import Result
 from locations.policy.state import MERGED, Balance, Device, SessionState
 
 ONLINE, OUT_OF_VOLUME, OUT_OF_TIME = 1, 2, 4
-# A Unix time, the visits that began, and those bits. There is one for each local day.
+# Above those bits is the id of a pass's package, or 0 for the location's own.
+PACKAGE_SHIFT = 3
+# A Unix time, the visits that began, and those bits. There is one for each local day, and for each change of pass.
 Note: TypeAlias = tuple[int, int, int]
 
 
@@ -47,7 +49,14 @@ def _local_day(now: datetime, zone: ZoneInfo) -> int:
     return now.astimezone(zone).toordinal()
 
 
-def noted(balance: Balance, result: Result, device: Device, zone: ZoneInfo, now: datetime) -> Balance:
+def _day_under_pass(day: int, package_id: int) -> int:
+    """Stands in `online_on`, so that another package is news as another day is. It fits 32 bits and is no plain day."""
+    return ~((package_id * 4096 + day) % 2**31)
+
+
+def noted(
+    balance: Balance, result: Result, device: Device, zone: ZoneInfo, now: datetime, pass_package_id: int = 0
+) -> Balance:
     """The result's balance, with what is news of the packet. `device` is as it was before."""
     decision, here, visits, bits = result.decision, balance.location_id, 0, 0
     for session in result.sessions:
@@ -62,10 +71,13 @@ def noted(balance: Balance, result: Result, device: Device, zone: ZoneInfo, now:
     if balance.time_out_at == now:
         bits |= OUT_OF_TIME
     today = _local_day(now, zone)
+    if pass_package_id:
+        today = _day_under_pass(today, pass_package_id)
     if not (visits or bits) and balance.online_on == today:
         return balance
     notes, at = read_notes(balance.notes) if balance.notes else [], int(now.timestamp())
     if notes and balance.online_on == today:
         at, earlier_visits, earlier_bits = notes.pop()
         visits, bits = visits + earlier_visits, bits | earlier_bits
-    return replace(balance, online_on=today, notes=write_notes([*notes, (at, visits, bits | ONLINE)]))
+    bits |= ONLINE | pass_package_id << PACKAGE_SHIFT
+    return replace(balance, online_on=today, notes=write_notes([*notes, (at, visits, bits)]))

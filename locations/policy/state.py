@@ -28,6 +28,7 @@ MOVED, REOPENED, STARTED_AGAIN = 16, 32, 64
 ADDRESSES_REPORTED = 128  # each address that it has had is in an `AddressReport`
 ADDRESSES_FOLLOWED = 256  # from its opening. Version 1.0 kept only the last address
 CATCHING_UP = 1024  # it has the id of an erased session, and its meters have not reached those: see `erased`
+HAD_A_PASS = 2048  # it got a grant under a pass, so reports must ask whose its late use is
 
 
 class Balance(Struct, frozen=True, gc=False):
@@ -49,7 +50,7 @@ class Balance(Struct, frozen=True, gc=False):
     last_login_at: datetime | None = None
     last_outcome: str = ""
     imported_at: datetime | None = None
-    # For reports: the ordinal of its last local day online, and what they have not counted yet. See `notes`.
+    # For reports: its last local day online (negative under a pass), and what they have not counted yet. See `notes`.
     online_on: int | None = None
     notes: str | None = None
 

@@ -28,6 +28,9 @@ class Figures(Struct, array_like=True, gc=False):
     volume: int = 0
     fair_use_volume: int = 0
     rejects: int = 0
+    passes_given: int = 0
+    vouchers_redeemed: int = 0
+    pass_traffic: int = 0
 
     @property
     def returning_devices(self) -> int:

@@ -11,7 +11,7 @@ from django.db.models.functions import Length
 from locations.database.limits import long_job
 from locations.models import Subscriber
 from locations.models.reports import Scope
-from locations.policy.notes import ONLINE, OUT_OF_TIME, OUT_OF_VOLUME, read_notes
+from locations.policy.notes import ONLINE, OUT_OF_TIME, OUT_OF_VOLUME, PACKAGE_SHIFT, read_notes
 from locations.reports.entries import Entries
 from locations.reports.timeline import Timeline
 from locations.services.chunks import CHUNK, in_chunks, paced
@@ -120,6 +120,7 @@ def _count_visits(subscriber: Noted, timeline: Timeline, entries: Entries) -> se
         setting = timeline.at(subscriber.location_id, moment)
         if not (days or subscriber.counted_days) and subscriber.imported_at and subscriber.imported_at <= moment:
             days.add((_ONLINE, setting.package_id, _LONG_AGO))
+        setting = setting.under_pass(bits >> PACKAGE_SHIFT)
         day = setting.day_of(moment).toordinal()
         days.update((kind, setting.package_id, day) for kind, bit in enumerate(BITS) if bits & bit)
         for counts in entries.at(setting, moment):

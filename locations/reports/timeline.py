@@ -13,17 +13,26 @@ from locations.models.reports import Scope
 
 
 class Setting(NamedTuple):
-    location_id: int
+    location_id: int | None  # None for a pass that is given for everywhere
     package_id: int
     zone: ZoneInfo
 
     @property
     def subjects(self) -> tuple[tuple[Scope, int], ...]:
         """Whose totals get what happens here."""
-        return (Scope.LOCATION, self.location_id), (Scope.PACKAGE, self.package_id), (Scope.TOTAL, 0)
+        wider = (Scope.PACKAGE, self.package_id), (Scope.TOTAL, 0)
+        return wider if self.location_id is None else ((Scope.LOCATION, self.location_id), *wider)
+
+    def under_pass(self, package_id: int) -> "Setting":
+        """0 stands for no pass."""
+        return self._replace(package_id=package_id) if package_id else self
 
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(self.zone).date()
+
+
+def everywhere(package_id: int) -> Setting:
+    return Setting(None, package_id, zone_named(""))
 
 
 def _zone(name: str) -> ZoneInfo:

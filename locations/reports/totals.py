@@ -12,6 +12,7 @@ from locations.models.reports import Span
 from locations.reports.counts import Counts
 from locations.reports.devices import count_noted
 from locations.reports.entries import Entries
+from locations.reports.passes import count_pass_events
 from locations.reports.periods import start_of
 from locations.reports.timeline import Timeline
 from locations.reports.usage import count_usage
@@ -29,7 +30,7 @@ _Key: TypeAlias = tuple[str, str, date, int]
 
 
 def update_totals() -> int:
-    counted = count_noted() + count_usage() + _in_turns(_count_rejects, CHUNK)
+    counted = count_noted() + count_usage() + _in_turns(_count_rejects, CHUNK) + _in_turns(count_pass_events, CHUNK)
     _in_turns(_add_entries, _ENTRIES_AT_ONCE)
     return counted
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
+from operator import sub
+from typing import TypeAlias
 
 from django.db import transaction
 from django.db.models import F, QuerySet
@@ -13,14 +15,17 @@ from locations.database.limits import long_job
 from locations.models import CountedUsage, Location, LocationUsage, ReportProgress
 from locations.reports.counts import Counts
 from locations.reports.entries import Entries
+from locations.reports.passes import AMOUNTS, forget_shares, shares_of, split
 from locations.reports.timeline import Setting, Timeline
 from locations.services.chunks import CHUNK, in_chunks, paced, rows_in_chunks
 
-_AMOUNTS = ("time", "volume", "fair_use_volume")
 _HOUR = timedelta(hours=1)
 # Workers add only to the hour that runs. This leaves room for their clocks to differ.
 _GROWS_FOR = 3 * _HOUR
 _OLD_LOCATIONS_AT_ONCE = 10
+
+# A location's id, that of a pass's package or 0, an hour, and the `AMOUNTS`.
+_Gain: TypeAlias = tuple[int, int, datetime, int, int, int]
 
 
 def count_usage() -> int:
@@ -28,7 +33,9 @@ def count_usage() -> int:
     settled = timezone.now() - _GROWS_FOR
     counted = _count_grown()
     _settle(settled)
-    return counted + _count_new(settled) + _count_old()
+    counted += _count_new(settled)
+    forget_shares(settled)
+    return counted + _count_old()
 
 
 def _overtaken(progress: ReportProgress) -> QuerySet[LocationUsage]:
@@ -42,7 +49,7 @@ def _overtaken(progress: ReportProgress) -> QuerySet[LocationUsage]:
 
 def _count_grown() -> int:
     counted = 0
-    grown = CountedUsage.objects.exclude(**{name: F(f"usage__{name}") for name in _AMOUNTS})
+    grown = CountedUsage.objects.exclude(**{name: F(f"usage__{name}") for name in AMOUNTS})
     for ids in rows_in_chunks(grown, "pk"):
         with transaction.atomic():
             ReportProgress.hold()
@@ -92,9 +99,9 @@ def _count_old() -> int:
         # These no longer change, so they are added up before anything is locked.
         old = LocationUsage.objects.filter(location__in=ids, pk__lte=progress.old_usage_id)
         with long_job():
-            rows = list(old.values_list("location", UnixTime("hour"), *_AMOUNTS))
+            rows = list(old.values_list("location", UnixTime("hour"), *AMOUNTS))
         moment = cache(lambda seconds: datetime.fromtimestamp(seconds, UTC))
-        gains = ((pk, moment(hour), time, volume, fair_use) for pk, hour, time, volume, fair_use in rows)
+        gains = ((pk, 0, moment(hour), time, volume, fair_use) for pk, hour, time, volume, fair_use in rows)
         entries = _entries(gains, Timeline(ids))
         with transaction.atomic():
             if ReportProgress.hold().last_old_location_id == progress.last_old_location_id:
@@ -106,28 +113,39 @@ def _count_old() -> int:
 
 def _count(query: QuerySet[LocationUsage], settled: datetime | None = None) -> list[int]:
     """Enter what these rows have gained, and return their ids."""
-    rows = list(query.values_list("pk", "location", "hour", *_AMOUNTS, *(f"counted__{name}" for name in _AMOUNTS)))
-    gains, growing = [], []
-    for pk, location_id, hour, *amounts in rows:
-        time, volume, fair_use = (now - (was or 0) for now, was in zip(amounts[:3], amounts[3:], strict=True))
-        gains.append((location_id, hour, time, volume, fair_use))
+    counted = (f"counted__{name}" for name in ("passes", *AMOUNTS))
+    rows = list(query.values_list("pk", "location", "hour", "shard", *counted))
+    shares = shares_of({row[0]: row[1:4] for row in rows})
+    gains: list[_Gain] = []
+    growing = []
+    for pk, location_id, hour, shard, passes, *whole in rows:
+        now = shares[location_id, hour, shard]
+        before = split([amount or 0 for amount in whole], {package_id: part for package_id, *part in passes or ()})
+        for package_id, amounts in now.items():
+            time, volume, fair_use = map(sub, amounts, before.get(package_id, (0, 0, 0)))
+            gains.append((location_id, package_id, hour, time, volume, fair_use))
         if settled is None or hour > settled:
-            growing.append(CountedUsage(pk, *amounts[:3]))
-    CountedUsage.objects.bulk_create(growing, update_conflicts=True, update_fields=_AMOUNTS, unique_fields=["usage"])
+            parts = [[package_id, *amounts] for package_id, amounts in now.items() if package_id]
+            sums = dict(zip(AMOUNTS, map(sum, zip(*now.values(), strict=True)), strict=True))
+            growing.append(CountedUsage(usage_id=pk, passes=parts or None, **sums))
+    changing = (*AMOUNTS, "passes")
+    CountedUsage.objects.bulk_create(growing, update_conflicts=True, update_fields=changing, unique_fields=["usage"])
     _entries(gains, Timeline({row[1] for row in rows})).store()
     return [row[0] for row in rows]
 
 
-def _entries(gains: Iterable[tuple[int, datetime, int, int, int]], timeline: Timeline) -> Entries:
+def _entries(gains: Iterable[_Gain], timeline: Timeline) -> Entries:
     days: dict[tuple[Setting, date], Counts] = {}
-    for location_id, hour, time, volume, fair_use in gains:
-        setting = timeline.at(location_id, hour + _HOUR)
+    for location_id, pass_package_id, hour, time, volume, fair_use in gains:
+        setting = timeline.at(location_id, hour + _HOUR).under_pass(pass_package_id)
         local = hour.astimezone(setting.zone)
         if (counts := days.get(key := (setting, local.date()))) is None:
             counts = days[key] = Counts(key[1])
         counts.figures.time += time
         counts.figures.volume += volume
         counts.figures.fair_use_volume += fair_use
+        if pass_package_id:
+            counts.figures.pass_traffic += volume + fair_use
         counts.hours[local.hour] += volume + fair_use
     entries = Entries()
     for (setting, day), counts in days.items():

@@ -24,6 +24,7 @@ from locations.policy.visits import restart_moment
 from locations.policy.vocabulary import REJECTS, Kind, Outcome, Reason
 from locations.services import sql
 from locations.services.ledger import Ledger, free_ledger, read_ledger
+from locations.services.pass_use import put_with_passes
 from locations.services.rows import GatewayStatusRow, HeartbeatRow, LogRow, RejectRow
 from locations.services.snapshot import current_site
 from locations.services.turns import tries
@@ -33,6 +34,7 @@ logger = logging.getLogger(__name__)
 # The request that needs a held row of some unforeseen kind is sought for at most this long.
 _SEARCH_SECONDS = 0.1
 _NO_WAIT = 0.001
+_EARLIER_CYCLE = Reason.EARLIER_CYCLE  # such use may be from a pass that has ended
 _WAIVERS = frozenset({Reason.EARLIER_CYCLE, Reason.STARTING_POINT, Reason.THROTTLED_USE})
 
 
@@ -185,16 +187,19 @@ def _session_keys(requests: Sequence[Request]) -> set[SessionKey]:
 def put_result(ledger: Ledger, request: Request, result: Result) -> None:
     """What a decision changes of the device and of the totals. Its Disconnects and log row are the caller's."""
     decision = result.decision
-    if decision.place is None:
+    if (place := decision.place) is None:
         return
-    if result.balance is not None:
-        ledger.put_balance(noted(result.balance, result, ledger.device(request.mac), decision.place.zone, ledger.now))
-    if decision.outcome in REJECTS:
-        ledger.rejects.append(RejectRow(decision.place.id, ledger.now))
-    ledger.put_sessions(result.sessions)
+    if place.pass_ or decision.usage.reason is _EARLIER_CYCLE:
+        put_with_passes(ledger, request.mac, place, result)
+    else:
+        if result.balance is not None:
+            ledger.put_balance(noted(result.balance, result, ledger.device(request.mac), place.zone, ledger.now))
+        if decision.outcome in REJECTS:
+            ledger.rejects.append(RejectRow(place.id, ledger.now))
+        ledger.put_sessions(result.sessions)
     ledger.address_reports += result.address_reports
     if decision.usage.time or decision.usage.volume:
-        ledger.add_usage(decision.place, decision.usage)
+        ledger.add_usage(place, decision.usage)
 
 
 def _apply(ledger: Ledger, request: Request, result: Result) -> None:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from itertools import islice
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 from msgspec.structs import replace
 
-from locations.models import Package, Session, Subscriber
+from locations.models import Package, Pass, Session, Subscriber
 from locations.policy import balances, cycles
 from locations.policy.running_out import Stretch, play
 from locations.policy.site import Place, Terms
@@ -103,6 +103,10 @@ def _devices(package: Package, since: datetime) -> list[str]:
 def _visits(package: Package, macs: list[str], since: datetime) -> Iterator[dict[int, list[Stretch]]]:
     """Each device's, by location. A visit's head has its usage once, however many services reported it too."""
     heads = Session.objects.filter(parent=None, location__package=package, seen_at__gte=since)
+    # A visit that began under a pass drew on that, and not on the location's package.
+    passes = Pass.objects.filter(Q(location=None) | Q(location=OuterRef("location")), mac=OuterRef("mac"))
+    passes = passes.filter(starts_at__lte=OuterRef("opened_at"), ends_at__gt=OuterRef("opened_at"))
+    heads = heads.exclude(Exists(passes))
     used = heads.exclude(close_cause=MERGED).exclude(counted_time=0, counted_volume=0).order_by("opened_at")
     columns = ("mac", "location", "opened_at", "seen_at", "counted_time", "counted_volume", "throttled")
     for start in range(0, len(macs), _DEVICES_AT_ONCE):

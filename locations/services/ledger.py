@@ -23,7 +23,16 @@ from locations.policy.vocabulary import Kind
 from locations.services import sql
 from locations.services.history import fingerprint as fingerprint  # released under this name
 from locations.services.history import fingerprint_of, history_of
-from locations.services.rows import CapRow, DisconnectRow, LogRow, RejectRow, RestartRow, UsageRow
+from locations.services.rows import (
+    CapRow,
+    DisconnectRow,
+    LogRow,
+    PassEventRow,
+    PassUsageRow,
+    RejectRow,
+    RestartRow,
+    UsageRow,
+)
 
 _NO_HISTORY = History()
 
@@ -73,11 +82,13 @@ class Ledger:
         self._changed_sessions: dict[int, SessionState] = {}
         self._disconnects: dict[int, DisconnectRow] = {}
         self._usage: dict[int, tuple[Place, list[int]]] = {}
+        self._pass_usage: dict[tuple[int, int], list[int]] = {}
         self._restarts: dict[tuple[int, str], RestartRow] = {}
         self._moved: set[int] = set()
         self.log: list[LogRow] = []
         self.address_reports: list[AddressReport] = []
         self.rejects: list[RejectRow] = []
+        self.pass_events: list[PassEventRow] = []
         ended = close_restarted(loaded.sessions, loaded.restarts) if loaded.restarts else []
         self.put_sessions(session for session in ended if session.mac not in self.busy)
         self.closed_by_restarts = len(self._changed_sessions)
@@ -166,9 +177,15 @@ class Ledger:
         totals[0] += usage.time
         totals[2 if usage.throttled else 1] += usage.volume
 
+    def add_pass_usage(self, place: Place, package_id: int, usage: Usage) -> None:
+        """Say that this usage, which `add_usage` must get too, was on a pass of that package."""
+        totals = self._pass_usage.setdefault((place.id, package_id), [0, 0, 0])
+        totals[0] += usage.time
+        totals[2 if usage.throttled else 1] += usage.volume
+
     def writes(self) -> dict[type[Struct], list[Any]]:
         shard, hours = self.store.shard() if self._usage else 0, {}
-        usage, caps = [], []
+        usage, caps, pass_usage = [], [], []
         for place, totals in self._usage.values():
             time, volume, fair_use_volume = (min(amount, MAX_COUNTER) for amount in totals)
             if place.zone not in hours:
@@ -177,6 +194,10 @@ class Ledger:
             if place.cap and volume:
                 _, end = cycles.cap_period(place.cap.reset, place.zone, place.cap.anchor, self.now)
                 caps.append(CapRow(place.id, end, shard, volume))
+        for (location_id, package_id), totals in self._pass_usage.items():
+            time, volume, fair_use_volume = (min(amount, MAX_COUNTER) for amount in totals)
+            hour = hours[self._usage[location_id][0].zone]
+            pass_usage.append(PassUsageRow(location_id, hour, shard, time, volume, fair_use_volume, package_id))
         return {
             Balance: list(self._changed_balances.values()),
             SessionState: list(self._changed_sessions.values()),
@@ -186,6 +207,8 @@ class Ledger:
             DisconnectRow: list(self._disconnects.values()),
             LogRow: self.log,
             UsageRow: usage,
+            PassUsageRow: pass_usage,
+            PassEventRow: self.pass_events,
             CapRow: caps,
             RejectRow: self.rejects,
         }

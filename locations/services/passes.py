@@ -9,7 +9,7 @@ from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
 from locations.errors import Refused
-from locations.models import AuditRecord, Location, Package, Pass, Session, Voucher
+from locations.models import AuditRecord, Location, Package, Pass, Session, UncountedPassEvent, Voucher
 from locations.policy import balances, kicks, passes
 from locations.policy.site import PassState, Place, Site
 from locations.policy.state import Balance
@@ -17,10 +17,11 @@ from locations.policy.units import MAX_DURATION
 from locations.services.auditing import Done, audited, place_of
 from locations.services.chunks import rows_in_chunks
 from locations.services.ledger import Ledger, held_ledger
+from locations.services.rows import PassEventRow
 from locations.services.snapshot import current_site
 from locations.services.turns import on_free_devices
 
-Action = AuditRecord.Action
+Action, Figure = AuditRecord.Action, UncountedPassEvent.Figure
 # For a query of subscribers: a pass has a say in its cycle, so the location's package alone does not tell.
 UNDER_A_PASS = Exists(
     Pass.objects.filter(Q(location=None) | Q(location=OuterRef("location")), mac=OuterRef("mac"), settled=False)
@@ -100,6 +101,8 @@ def begin(
     row = Pass(mac=mac, package_id=package_id, location_id=location_id, starts_at=now, ends_at=ends_at)
     row.given_by, row.voucher = given_by[:200], voucher
     row.save()
+    figure = Figure.VOUCHERS_REDEEMED if voucher else Figure.PASSES_GIVEN
+    ledger.pass_events.append(PassEventRow(figure, location_id, package_id, now))
     ledger.put_passes(mac, [*ledger.device(mac).passes, PassState(row.pk, mac, package_id, location_id, now, ends_at)])
     for pk in list(device.balances) if location_id is None else [location_id]:
         terms = place_of(site, pk, ledger.device(mac), now).terms

@@ -34,6 +34,17 @@ class UsageRow(Struct, gc=False):
     fair_use_volume: int = 0
 
 
+class PassUsageRow(UsageRow, gc=False):
+    package_id: int = 0
+
+
+class PassEventRow(Struct, gc=False):
+    figure: str
+    location_id: int | None
+    package_id: int
+    at: datetime
+
+
 class CapRow(Struct, gc=False):
     location_id: int
     period_end: datetime

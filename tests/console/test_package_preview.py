@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from locations.admin.words import admin_url
 from locations.models import DecisionLog, Package, Subscriber
 from locations.services import last_week
+from locations.services.passes import give_pass
 from macportal import demo
 from macportal.demo import history
 from tests.console.pages import PACKAGE, text
@@ -64,6 +65,18 @@ def test_traffic_counts_once_and_a_quota_is_used_up_exactly(visit):
     visit(100, 10 * MINUTE)
     assert [out(volume=mib * MIB) for mib in (100, 101)] == [(0, 1), (0, 0)]
     assert [out(time=seconds) for seconds in (600, 601)] == [(0, 1), (0, 0)]
+
+
+def test_visits_under_a_pass_are_left_out(visit, clock):
+    mac = visit(100)
+    package = Package.objects.get()
+    for holder in (mac, only_paid := "02:00:00:00:aa:01"):
+        give_pass(mac=holder, package=package, duration=HOUR, actor="test")
+    visit(250, mac=mac)
+    visit(300, mac=only_paid)
+    clock.shift(HOUR)
+    visit(50, mac=mac)
+    assert (compare().devices, out(volume=150 * MIB), out(volume=151 * MIB)) == (1, (0, 1), (0, 0))
 
 
 def test_throttled_use_counts_towards_a_larger_quota(visit):

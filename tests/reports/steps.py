@@ -3,7 +3,11 @@ import io
 
 from django.core.management import call_command
 
+from locations.models import Location, Package
+from locations.services.passes import give_pass
+from locations.services.redeeming import redeem
 from locations.services.sweeps import run_sweep
+from locations.services.vouchers import create_batch
 from tests.operations.steps import online
 from tests.support import wire as w
 from tests.support.phone import CODE, load_site
@@ -25,6 +29,16 @@ def visit(server, *where, seconds=60, octets=1000, **who):
     phone.account(w.STOP, seconds, octets)
     phone.account(w.STOP, seconds, octets, access=True)
     return phone
+
+
+def give(mac, name, seconds=HOUR, at=None, **more):
+    where = at and Location.objects.get(code=at)
+    give_pass(mac=mac, package=Package.objects.get(name=name), duration=seconds, location=where, actor="test", **more)
+
+
+def use_voucher(mac, name):
+    batch = create_batch(package=Package.objects.get(name=name), duration=HOUR, count=1, actor="test").batch
+    redeem(code=batch.vouchers.get().code, mac=mac, location=Location.objects.get(code=CODE), actor="test")
 
 
 def rows_of(text):

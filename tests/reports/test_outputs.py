@@ -20,7 +20,7 @@ from locations.services.sweeps import run_sweep
 from tests.api.conftest import Caller
 from tests.console.pages import text
 from tests.operations.steps import throttled
-from tests.reports.steps import DAY, HOUR, command, location, rows_of, visit
+from tests.reports.steps import DAY, HOUR, command, give, location, rows_of, use_voucher, visit
 from tests.support.phone import CODE
 
 PAGE, LAST_MONTH = "/admin/reports/", {"period": "last-month"}
@@ -166,6 +166,25 @@ def test_the_api_answers_as_its_schema_says_and_as_the_command_does(api):
     assert "not a parameter" in api.refused(422, "GET", "/report?period=today&before=1")
     assert "Give both" in api.refused(422, "GET", "/report?since=2026-01-01")
     assert "No package" in api.refused(404, "GET", "/report?period=today&package=Gone")
+
+
+def test_the_figures_of_passes_come_last_and_the_page_has_them_once_there_are_any(viewer, api, server):
+    assert "Passes given" not in text(viewer.get(PAGE, LAST_MONTH))
+    for number in range(2):
+        give(f"02:00:00:00:aa:0{number}", "Free 300", at=CODE)
+    use_voucher(mac := "02:00:00:00:aa:02", "Free 300")
+    visit(server, mac=mac, octets=10**6)
+    visit(server, octets=3 * 10**6)
+    run_sweep("reports")
+    page = text(viewer.get(PAGE, {"sort": "-pass_traffic"}))
+    assert "Passes given 2 by staff" in page and "Vouchers redeemed 1 " in page
+    assert "Pass traffic 1 MB 25% of traffic" in page and "00:00\u201301:00 2 1 1 MB" in page
+    new = [("passes_given", 2), ("vouchers_redeemed", 1), ("pass_traffic", 10**6)]
+    row = rows_of(viewer.get(PAGE, {"format": "csv"}).text)[0]
+    assert list(row.items())[-7:] == [("previous_counts", "exact"), *new, *((f"previous_{n}", 0) for n, _ in new)]
+    assert list(command("report", "--by", "day")[0].items())[-4:] == [("counts", "exact"), *new]
+    report = api.ok("GET", "/report?by=package")
+    assert all(part.items() >= set(new) for part in (report["total"], *report["items"], *report["days"]))
 
 
 def test_counts_that_may_be_off_say_so_everywhere(viewer, api, settings):

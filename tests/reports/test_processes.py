@@ -11,7 +11,7 @@ from locations.services.sweeps import run_sweep
 from tests.console.test_browser import console as console
 from tests.operations.steps import throttled
 from tests.production.test_upgrade import FIRST_RELEASE, migrate
-from tests.reports.steps import EVER, command, figures, report, rows_of, total, visit
+from tests.reports.steps import EVER, command, figures, give, package, report, rows_of, total, use_voucher, visit
 from tests.support import wire as w
 from tests.support.phone import CODE, KB, SITE, TIME, Phone
 
@@ -27,6 +27,21 @@ def test_sweeps_beside_each_other_and_beside_traffic_count_everything_once(runni
         devices += 1
     assert [sweep.wait(120) for sweep in sweeps] == [0, 0], running.log.read_text()
     assert figures("devices visits time volume") == (devices, devices, 60 * devices, 1000 * devices)
+
+
+def test_sweeps_beside_each_other_and_beside_pass_holders_count_each_package_once(running):
+    package("Gold")
+    sweeps, pairs = [running.spawn("sweep", *["reports"] * 25) for _ in range(2)], 0
+    while pairs < 20 or (pairs < 1000 and any(sweep.poll() is None for sweep in sweeps)):
+        mac = Phone(running.server).mac
+        (use_voucher if pairs % 2 else give)(mac, "Gold")
+        visit(running.server, mac=mac, octets=7)
+        visit(running.server)
+        pairs += 1
+    assert [sweep.wait(120) for sweep in sweeps] == [0, 0], running.log.read_text()
+    names = "devices visits volume pass_traffic passes_given vouchers_redeemed"
+    assert figures(names, of="Free 300", by="package") == (pairs, pairs, 1000 * pairs, 0, 0, 0)
+    assert figures(names, of="Gold", by="package") == (pairs, pairs, 7 * pairs, 7 * pairs, (pairs + 1) // 2, pairs // 2)
 
 
 def test_a_backup_holds_the_totals_and_what_is_not_counted_yet(installation, tmp_path):
@@ -134,6 +149,7 @@ class TestUpgrade:
 
 def test_a_locations_report_prints_as_one_page(console, running):
     throttled(running.server).account(w.STOP, 30, 7000)
+    use_voucher(Phone(running.server).mac, "Free 300")  # for the row of tiles that passes add
     run_sweep("reports")
     page = console("Viewer", color_scheme="dark")
     page.get_by_role("link", name="Reports").click()

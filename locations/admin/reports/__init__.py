@@ -8,7 +8,7 @@ from locations.admin import words
 from locations.admin.pages import page, show
 from locations.admin.reports import pictures, table
 from locations.admin.reports.asking import Asked, read_request
-from locations.admin.reports.figures import period_words, tiles
+from locations.admin.reports.figures import columns_for, period_words, tiles
 from locations.errors import Refused
 from locations.models.reports import Scope
 from locations.reports import reading, tables
@@ -52,7 +52,7 @@ def reports(request: HttpRequest) -> HttpResponse:
         tiles=tiles(line),
         charts=pictures.by_day(period, subject, days),
         heat=pictures.heat_map(days),
-        table=table.page_of(asked, days),
+        table=table.page_of(asked, days, columns_for(line)),
         downloads={"CSV": asked.url(format="csv"), "xlsx": asked.url(format="xlsx")},
     )
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from locations.admin import words
 from locations.reports.periods import Period
 from locations.reports.reading import Line
+from locations.reports.tables import PASS_FIGURES, pass_values_of
 
 
 def number(count: float) -> str:
@@ -45,7 +46,7 @@ class Column(NamedTuple):
     is_compared: bool = False
 
 
-# By the name in `Figures`, but for the last.
+# By the name in `Figures`, but for the busiest hour.
 COLUMNS = {
     "devices": Column("Devices", is_compared=True),
     "new_devices": Column("New"),
@@ -59,7 +60,19 @@ COLUMNS = {
     "devices_out_of_time": Column("Out of time"),
     "rejects": Column("Rejects"),
     "busiest_hour": Column("Busiest hour"),
+    "passes_given": Column("Passes given"),
+    "vouchers_redeemed": Column("Vouchers redeemed"),
+    "pass_traffic": Column("Pass traffic", words.size),
 }
+
+
+def has_passes(line: Line) -> bool:
+    """A page leaves their figures out where there were none, in the period and in the one before."""
+    return any(pass_values_of(line.figures) + pass_values_of(line.before))
+
+
+def columns_for(line: Line) -> dict[str, Column]:
+    return {name: column for name, column in COLUMNS.items() if name not in PASS_FIGURES or has_passes(line)}
 
 
 class Tile(NamedTuple):
@@ -81,6 +94,12 @@ def tiles(line: Line) -> list[Tile]:
 
     visits_each = f"{figures.visits / figures.devices:.1f} for each device" if figures.devices else ""
     time_each = f"{words.duration(figures.time / figures.visits)} for each visit" if figures.visits else ""
+    pass_share = f"{figures.pass_traffic / figures.traffic:.0%} of traffic" if figures.traffic else ""
+    of_passes = [
+        tile("passes_given", "Passes given", "by staff"),
+        tile("vouchers_redeemed", "Vouchers redeemed", "each gave a pass"),
+        tile("pass_traffic", "Pass traffic", pass_share),
+    ]
     return [
         tile("devices", "Devices", f"{figures.new_devices:,} new, {figures.returning_devices:,} returning"),
         tile("visits", "Visits", visits_each),
@@ -90,4 +109,5 @@ def tiles(line: Line) -> list[Tile]:
         tile("devices_out_of_time", "Out of time", share(figures.devices_out_of_time)),
         tile("rejects", "Rejects", "requests turned away"),
         Tile("Busiest hour", hour_words(line.busiest_hour), "by traffic, in local time"),
+        *(of_passes if has_passes(line) else ()),
     ]

@@ -7,7 +7,7 @@ from django.core.paginator import Paginator
 
 from locations.admin import words
 from locations.admin.reports.asking import Asked
-from locations.admin.reports.figures import COLUMNS, change, day_words, hour_words
+from locations.admin.reports.figures import Column, change, day_words, hour_words
 from locations.models.reports import Scope
 from locations.reports.counts import Figures, busiest
 from locations.reports.reading import Day, Line, lines
@@ -43,9 +43,9 @@ def _name(asked: Asked, line: Line) -> str:
     return words.with_note(link, subject.code) if subject.code and subject.name else link
 
 
-def _cells(line: Line) -> list[str]:
+def _cells(line: Line, columns: dict[str, Column]) -> list[str]:
     cells = []
-    for name, column in COLUMNS.items():
+    for name, column in columns.items():
         if name == "busiest_hour":
             cells.append(hour_words(line.busiest_hour))
             continue
@@ -61,16 +61,16 @@ def _heading(asked: Asked, name: str, label: str) -> dict[str, str]:
     return {"label": label, "order": order, "url": asked.url(sort=f"-{name}" if is_falling_next else name)}
 
 
-def page_of(asked: Asked, days: Sequence[Day]) -> dict[str, Any]:
+def page_of(asked: Asked, days: Sequence[Day], columns: dict[str, Column]) -> dict[str, Any]:
     found: Sequence[Any] = _sorted_days(asked, days) if asked.by == "day" else sorted_lines(asked, compared=False)
     page = Paginator(found, ROWS).get_page(asked.page)
     if asked.by == "day":
-        rows = [(f"{one.day:%a} {day_words(one.day)}", _cells(line)) for one, line in page]
+        rows = [(f"{one.day:%a} {day_words(one.day)}", _cells(line, columns)) for one, line in page]
     else:
         # The period before is read only for the rows that are shown.
         shown = lines(asked.period, Scope(asked.by), [line.subject for line in page])
-        rows = [(_name(asked, line), _cells(line)) for line in shown]
-    labels = {"name": asked.by.title()} | {name: column.label for name, column in COLUMNS.items()}
+        rows = [(_name(asked, line), _cells(line, columns)) for line in shown]
+    labels = {"name": asked.by.title()} | {name: column.label for name, column in columns.items()}
     kinds = ("location", "package", "day") if asked.is_of_everything else ()
     return {
         "kinds": [(f"By {kind}", asked.url(by=kind, sort=None), kind == asked.by) for kind in kinds],

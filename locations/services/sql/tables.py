@@ -74,6 +74,11 @@ TABLES: dict[type[Struct], tuple[type[Model], str]] = {
     rows.DisconnectRow: (models.Disconnect, _HURRYING),
     rows.LogRow: (models.DecisionLog, ""),
     rows.UsageRow: (models.LocationUsage, _adding("location_id, hour, shard", "time", "volume", "fair_use_volume")),
+    rows.PassUsageRow: (
+        models.PassUsage,
+        _adding("location_id, hour, shard, package_id", "time", "volume", "fair_use_volume"),
+    ),
+    rows.PassEventRow: (models.UncountedPassEvent, ""),
     rows.CapRow: (models.CapUsage, _adding("location_id, period_end, shard", "volume")),
     rows.RejectRow: (models.UncountedReject, ""),
     rows.ReportEntryRow: (models.ReportEntry, ""),
