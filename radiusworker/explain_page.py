@@ -13,6 +13,7 @@ from locations.admin.widgets import LocationField
 from locations.errors import Refused
 from locations.models import Session
 from locations.policy.messages import Decision, Request
+from locations.policy.passes import is_needed
 from locations.policy.rules import Sighting
 from locations.policy.site import Client, Site
 from locations.policy.speeds import speeds_in_words
@@ -110,6 +111,8 @@ def _limits(request: Request, decision: Decision) -> list[str]:
         return []
     terms, can, grant = decision.place.terms, request.can, decision.grant
     if grant is None:
+        if decision.reason is Reason.NO_SERVICE and decision.place.pass_:
+            return [f"That package is {terms.name}, which the device has from its pass."]
         is_out = decision.reason in (Reason.NO_VOLUME, Reason.OVER_CAP)
         if is_out and terms.fair_use and not offers_fair_use(terms, can):
             return ["For fair use on this gateway, give the package a fair-use speed or reply."]
@@ -136,10 +139,14 @@ def _step(exchange: Exchange, site: Site, is_picked: bool) -> dict[str, object]:
     if place := decision.place:
         how = decision.located_by
         note = f"by the rule on {how.rule.attribute}" if isinstance(how, Sighting) else f"by {how}"
-        facts["Location"] = words.with_note(f"{place.name}, {place.terms.name}", "" if is_picked else note)
+        package = "vouchers only" if is_needed(place) else place.terms.name
+        facts["Location"] = words.with_note(f"{place.name}, {package}", "" if is_picked else note)
+        if held := place.pass_:
+            where = "for this location" if held.location_id else "for every location"
+            facts["Pass"] = words.with_note(f"{package} until {words.moment(held.ends_at, place.zone)}", where)
         if decision.usage.time or decision.usage.volume:
             facts["Charged"] = words.amounts(decision.usage.charged_time, decision.usage.charged_volume)
-        if balance := result.balance:
+        if (balance := result.balance) and not is_needed(place):
             facts["Time left"] = words.time_bar(balance.time_left, balance.time_quota)
             facts["Volume left"] = words.volume_bar(balance.volume_left, balance.volume_quota, place.terms.volume)
             for name, left in (balance.lists or {}).items():

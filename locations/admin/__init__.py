@@ -6,6 +6,8 @@ from locations.admin import (  # noqa: F401
     gateways,
     logs,
     packages,
+    pass_actions,
+    passes,
     personal_data,
     places,
     reports,

@@ -105,7 +105,7 @@ def of_reaching_the_cap(stored: Location, edited: Location) -> Question | None:
     effects = [
         f"{stored} has used {words.size(used, cap)} in this period, which reaches a cap of {words.size(cap, cap)}.",
         f"Until {words.moment(end, zone_named(edited.time_zone))}, every new login there {fate}, whatever is left of "
-        "the device's own volume. A top-up does not change that.",
+        "the device's own volume. A top-up does not change that, but a device with a pass is exempt.",
     ]
     places = online(location=stored)
     if fast := sum(place.visits - place.throttled for place in places):

@@ -10,12 +10,14 @@ from django.db.models import Model, Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
+from django.utils import timezone
 from django.utils.text import capfirst
 
 from locations.admin import charts, once, story, words
 from locations.admin.pages import may, page, show
-from locations.models import AuditRecord, BlockedMac, DecisionLog, Disconnect, Session, Subscriber
+from locations.models import AuditRecord, BlockedMac, DecisionLog, Disconnect, Pass, Session, Subscriber
 from locations.policy.mac import is_private
+from locations.policy.passes import is_needed
 from locations.reports.addresses.question import split_search
 from locations.services import finding
 from locations.services.standing import Standing, standings
@@ -51,14 +53,20 @@ def _card(standing: Standing) -> dict[str, object]:
     }
     for name, left in standing.access_lists.items():
         bars[f"List {name}"] = words.volume_bar(left, terms.access_lists[name], terms.access_lists[name])
-    login = standing.next_login
+    if not standing.lasts_the_pass:
+        bars["Renews"] = words.moment(standing.renews_at, zone) if standing.renews_at else "At the next login"
+    if held := standing.place.pass_:
+        then = f"Then it {story.after_the_pass(standing)}"
+        bars["Pass until"] = words.with_note(words.moment(held.ends_at, zone), then)
+    # Nobody gets the package of a voucher-only location, so its balance would mislead.
+    login, is_shut_out = standing.next_login, is_needed(standing.place)
     return {
         "place": standing.place,
-        "bars": list(bars.items()),
+        "package": "Vouchers only" if is_shut_out else f"Pass: {terms.name}" if held else terms.name,
+        "bars": [] if is_shut_out else list(bars.items()),
         "next_login": words.badge(login.outcome.words, words.outcome_tone(login.outcome, login.throttled)),
-        "reason": login.reason.words,
-        "renews": words.moment(standing.renews_at, zone) if standing.renews_at else "At the next login",
-        "seen": words.ago(balance.seen_at),
+        "reason": story.reason_in_words(standing),
+        "seen": words.ago(None if standing.is_unseen else balance.seen_at),
     }
 
 
@@ -87,6 +95,9 @@ def device(request: HttpRequest, mac: str) -> HttpResponse:
     )
     drops = list(Disconnect.objects.filter(own).select_related("gateway").order_by("-pk")[:3])
     records = list(AuditRecord.objects.filter(own).select_related("location").order_by("-pk")[:_ROWS])
+    # By their ends, so that no running one is left out for those that are over.
+    own_passes = Pass.objects.filter(own).select_related("package", "location", "voucher__batch")
+    passes = list(own_passes.order_by("-ends_at", "-pk")[:_ROWS])
     period = charts.PERIODS.get(request.GET.get("period", ""), charts.ONE_WEEK)
     is_waiting = any(drop.status == Disconnect.Status.PENDING for drop in drops)
     return show(
@@ -96,7 +107,8 @@ def device(request: HttpRequest, mac: str) -> HttpResponse:
         mac=mac,
         new_key=once.new_key,
         is_private=is_private(mac),
-        story=story.of_device(places, block, decisions),
+        story=story.of_device(places, block, decisions, passes),
+        has_pass=any(timezone.now() < one.ends_at for one in passes),
         is_blocked=block is not None,
         is_online=any(standing.visits for standing in places),
         cards=[_card(standing) for standing in places],
@@ -104,6 +116,7 @@ def device(request: HttpRequest, mac: str) -> HttpResponse:
         period=period,
         usage=_usage(mac, period),
         disconnects=drops and _table(request, Disconnect, drops, mac, "asked", "gateway", "cause", "result"),
+        passes=passes and _table(request, Pass, passes, mac, "package", "where", "state", "since", "until", "source"),
         visits=_table(request, Session, visits, mac, "opened", "where", "state_and_course", "used", "address"),
         decisions=_table(request, DecisionLog, decisions, mac, "when", "where", "answer", "why", "charged", "granted"),
         actions=_table(request, AuditRecord, records, mac, "when", "actor", "what", "location", "why"),

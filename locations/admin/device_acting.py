@@ -25,6 +25,7 @@ class Verb(NamedTuple):
     is_local: bool = True  # it can be for one location
     action: str = ""  # as staff actions name it
     effect: Callable[..., Any] | None = None  # for its forecast
+    takes: tuple[str, ...] = ()  # further fields of its form that the service gets
 
 
 def amounts_in(form: forms.Form) -> dict[str, int]:
@@ -38,16 +39,18 @@ def perform(
 ) -> bool:
     """Return False if the page has done something else for these devices, which the user must see first."""
     key, seen, amounts = form.cleaned_data[once.KEY_FIELD], form.cleaned_data["seen"] or 0, amounts_in(form)
-    macs = {mac for mac, _ in targets}
+    macs, taken = {mac for mac, _ in targets}, {name: form.cleaned_data[name] for name in verb.takes}
+    # A staff action holds a package by its name.
+    arguments = amounts | {name: getattr(value, "name", value) for name, value in taken.items()}
     earlier = [record for record in once.done_under(key) if record.mac in macs]
     alike: dict[Target, AuditRecord] = {
         (record.mac, record.location): record
         for record in earlier
-        if (record.action, record.arguments) == (verb.action, amounts) and (record.mac, record.location) in targets
+        if (record.action, record.arguments) == (verb.action, arguments) and (record.mac, record.location) in targets
     }
     if len(alike) < len(targets) and any(record.pk > seen and record not in alike.values() for record in earlier):
         return False
-    shared = {"actor": request.user.get_username(), "reason": form.cleaned_data["reason"], **amounts}
+    shared = {"actor": request.user.get_username(), "reason": form.cleaned_data["reason"], **amounts, **taken}
     shared |= {"by": request.user} if amounts else {}
     done, is_settled = [actions.Done(record, repeated=True) for record in alike.values()], True
     for mac, location in (target for target in targets if target not in alike):

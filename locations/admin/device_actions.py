@@ -87,7 +87,7 @@ def _outlook(verb: Verb, form: forms.Form, targets: Sequence[Target]) -> list[St
     return outlook.of_result(forecaster.after(partial(verb.effect, **amounts)), **amounts)
 
 
-def _confirm(
+def confirm(
     request: HttpRequest,
     verb: Verb,
     form: forms.Form,
@@ -95,17 +95,18 @@ def _confirm(
     whom: str,
     *,
     is_bulk: bool = False,
+    foresee: Callable[[], list[Story]] | None = None,
     **options: Any,
 ) -> HttpResponse | None:
-    """Act on a valid confirmation and return nothing, or else return the question."""
-    is_valid = form.is_valid()
+    """Act on a valid confirmation and return nothing, or else return the question. `foresee` words its outlook."""
+    is_valid, foresee = form.is_valid(), foresee or partial(_outlook, verb, form, targets)
     if "preview" in request.POST:  # console.js asks as the user types
-        return render(request, "console/parts/outlook.html", {"outlook": _outlook(verb, form, targets)})
+        return render(request, "console/parts/outlook.html", {"outlook": foresee()})
     if is_valid and perform(request, verb, form, targets, is_bulk=is_bulk):
         return None
     options |= {"explanation": verb.explanation, "button": verb.label, "is_dangerous": verb.service is actions.block}
-    options |= {"outlook": _outlook(verb, form, targets), "is_another": is_valid}
-    return ask(request, form, title=f"{verb.label} {whom}", **options)
+    options |= {"outlook": foresee(), "is_another": is_valid}
+    return ask(request, form, **{"title": f"{verb.label} {whom}", **options})
 
 
 @page("device/<str:mac>/<slug:name>/", "device_action", "view_subscriber")
@@ -116,7 +117,7 @@ def act_on_device(request: HttpRequest, mac: str, name: str) -> HttpResponse:
     require(request, verb.permission)
     form = verb.form.of(request)
     location = _offer_locations(request, form, mac, verb) if verb.is_local else None
-    return _confirm(request, verb, form, [(mac, location)], mac, back=back) or redirect(back)
+    return confirm(request, verb, form, [(mac, location)], mac, back=back) or redirect(back)
 
 
 def _offer_locations(request: HttpRequest, form: forms.Form, mac: str, verb: Verb) -> Location | None:
@@ -149,7 +150,7 @@ class BlockForm(ReasonForm):
 def block_any(request: HttpRequest) -> HttpResponse:
     form, back = BlockForm.of(request), words.admin_url(BlockedMac)
     targets = [(form.cleaned_data["mac"], None)] if form.is_valid() else []
-    return _confirm(request, VERBS["block"], form, targets, "a MAC", back=back) or redirect(back)
+    return confirm(request, VERBS["block"], form, targets, "a MAC", back=back) or redirect(back)
 
 
 def bulk(name: str) -> Callable[..., HttpResponse | None]:
@@ -165,7 +166,7 @@ def bulk(name: str) -> Callable[..., HttpResponse | None]:
         targets = list(dict.fromkeys((row.mac, row.location if verb.is_local else None) for row in rows))
         names = [f"{mac} at {location}" if location else mac for mac, location in targets]
         whom = words.counted(len(dict(targets)), "device")
-        return _confirm(request, verb, verb.form.of(request), targets, whom, is_bulk=True, names=names)
+        return confirm(request, verb, verb.form.of(request), targets, whom, is_bulk=True, names=names)
 
     act.__name__ = name
     return act

@@ -7,7 +7,7 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Q
 
-from locations.admin import filters, words
+from locations.admin import filters, once, words
 from locations.admin.lists import RecordAdmin
 from locations.admin.vouchers.wording import BATCH_ACTIONS, staff_action
 from locations.models import AuditRecord, DecisionLog, Disconnect, Gateway
@@ -19,7 +19,7 @@ _PROBLEMS = Q(outcome__in=PROBLEM_OUTCOMES)
 _REASONS = list(Reason)
 # The vocabulary lists the reasons for rejects together, and those for drops last.
 _PROBLEM_REASONS = (
-    *_REASONS[_REASONS.index(Reason.NO_TIME) : _REASONS.index(Reason.NO_SERVICE) + 1],
+    *_REASONS[_REASONS.index(Reason.NO_TIME) : _REASONS.index(Reason.NO_PASS) + 1],
     *_REASONS[_REASONS.index(Reason.UNKNOWN_SOURCE) :],
 )
 
@@ -120,22 +120,40 @@ class DisconnectAdmin(LogAdmin):
         return words.with_note(status, disconnect.answer)
 
 
+def _stored_moment(text: str) -> str:
+    return words.moment(datetime.fromisoformat(text), seconds=True)
+
+
 def _state_in_words(state: Mapping[str, Any]) -> str:
     lines = ["blocked"] if state.get("blocked") else []
     for code, balance in state.get("balances", {}).items():
         left = [f"{words.duration(balance['time_left'])} time", f"{words.size(balance['volume_left'])} volume"]
         left += [f"{name} {words.size(size)}" for name, size in balance.get("access_lists", {}).items()]
         lines.append(f"{code}: {', '.join(left)}")
-    writers: dict[str, Any] = {"time_left": words.duration, "volume_left": words.size}
+    # An erasure or a download has a count under the same name.
+    held = state["passes"] if isinstance(state.get("passes"), list) else []
+    lines += [
+        f"pass for {one['package']} at {one['location'] or 'every location'} until {_stored_moment(one['until'])}"
+        for one in held
+    ]
+    writers: dict[str, Any] = {"time_left": words.duration, "volume_left": words.size, "until": _stored_moment}
     for name, value in state.items():
-        if name not in ("blocked", "balances") and value != 0:
+        if name not in ("blocked", "balances") and value != 0 and value is not held:
             lines.append(f"{name.replace('_', ' ')}: {writers.get(name, str)(value)}")
     return words.lines(lines) or words.NOTHING
 
 
 def _question_in_words(asked: Mapping[str, Any]) -> str:
-    at = words.moment(datetime.fromisoformat(asked["at"]), seconds=True)
-    return in_words(asked["address"], asked.get("port"), at)
+    return in_words(asked["address"], asked.get("port"), _stored_moment(asked["at"]))
+
+
+def _pass_in_words(record: AuditRecord) -> str:
+    if record.action == AuditRecord.Action.END_PASS:
+        ended = [one for one in record.before.get("passes", ()) if one not in record.after.get("passes", ())]
+        return ", ".join(one["package"] for one in ended)
+    if record.action == AuditRecord.Action.REDEEM:
+        return f"{once.added(record)}, from batch {record.arguments['batch']}"
+    return once.added(record) + ("" if record.location_id else " at every location")
 
 
 @admin.register(AuditRecord)
@@ -143,7 +161,7 @@ class StaffActionAdmin(LogAdmin):
     list_display = ("when", "actor", "what", "device", "location", "why")
     list_select_related = ("location",)
     list_filter = (filters.BY_LOCATION, filters.by_value("action", "Action", AuditRecord.Action.choices))
-    when_empty = "Resets, top-ups, blocks, disconnects and imports are listed here, with who did them and why."
+    when_empty = "Resets, top-ups, passes, blocks, disconnects and imports are listed here, with who did them and why."
 
     @admin.display(description="Action")
     def what(self, record: AuditRecord) -> str:
@@ -151,6 +169,8 @@ class StaffActionAdmin(LogAdmin):
             return words.with_note(record.get_action_display(), _question_in_words(record.arguments))
         if record.action in BATCH_ACTIONS:
             return words.prose(words.with_note(record.get_action_display(), staff_action(record)))
+        if record.action in (AuditRecord.Action.PASS, AuditRecord.Action.END_PASS, AuditRecord.Action.REDEEM):
+            return words.prose(words.with_note(record.get_action_display(), _pass_in_words(record)))
         added = words.amounts(record.arguments.get("time"), record.arguments.get("volume"))
         return words.with_note(record.get_action_display(), "" if added == words.NOTHING else f"+ {added}")
 

@@ -22,6 +22,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Subscribers", "smartphone", "locations.Subscriber"),
         ("Sessions", "wifi", "locations.Session"),
         ("Who had an address?", "person_search", "admin:whois", "look_up_address"),
+        ("Passes", "badge", "locations.Pass"),
         ("Blocked MACs", "block", "locations.BlockedMac"),
     ],
     "Vouchers": [

@@ -53,7 +53,9 @@ def done_under(key: str) -> list[AuditRecord]:
 
 
 def added(record: AuditRecord) -> str:
-    """A top-up's amounts as they were typed, or nothing."""
+    """A top-up's amounts as they were typed, a pass's terms, or nothing."""
+    if record.action in (AuditRecord.Action.PASS, AuditRecord.Action.REDEEM):
+        return f"{record.arguments['package']} ({format_duration(record.arguments['duration'])})"
     writers = {"volume": format_size, "time": format_duration}
     return " and ".join(write(record.arguments[name]) for name, write in writers.items() if record.arguments.get(name))
 

@@ -18,6 +18,7 @@ _CURES = {
     Reason.CLOSED: "Only the NOC can change the hours.",
     Reason.DISABLED: "Only the NOC can enable it.",
     Reason.NO_SERVICE: "Only the NOC can give the package a service.",
+    Reason.NO_PASS: "It needs a pass or a voucher.",
     Reason.BLOCKED: "Unblock it first.",
 }
 _ENOUGH = {
@@ -75,7 +76,10 @@ def _service(one: Forecast, is_brief: bool) -> Story:
         state = "keeps its speed until it reconnects, and is then throttled"
     else:
         state = "will be throttled"
-    sentence = f"{_where(one)} {state}: {story.lower_first(login.reason.words)}. {_CURES.get(login.reason, '')}"
+    cure = _CURES.get(login.reason, "")
+    if standing.place.pass_ and login.reason is Reason.NO_SERVICE:
+        cure = "It needs a pass for another package."
+    sentence = f"{_where(one)} {state}: {story.lower_first(story.reason_in_words(standing))}. {cure}"
     return Story("warn" if login.accepted else "bad", sentence.strip())
 
 
@@ -83,6 +87,8 @@ def _at_full_speed(one: Forecast) -> Story:
     """How a device whose next login gets full speed comes by it, without the sentence's subject."""
     if any(visit.throttled for visit in one.staying):
         return Story("warn", "stays throttled until it reconnects, so ask the caller to turn Wi-Fi off and on")
+    if one.keeps_old_terms:
+        return Story("warn", "keeps its earlier speed until it reconnects, so ask the caller to turn Wi-Fi off and on")
     if not one.standing.can.ask_again:
         return _at_a_hotspot(one)
     if one.reconnects:
@@ -102,6 +108,8 @@ def _at_a_hotspot(one: Forecast) -> Story:
 
 def _in_vain(one: Forecast, time: int, volume: int) -> Iterator[Story]:
     balance, name = one.standing.balance, one.standing.place.name
+    if one.standing.next_login.reason is Reason.NO_PASS:
+        return  # the balance is of a package that nobody gets there
     for what, more, left in (("time", time, balance.time_left), ("volume", volume, balance.volume_left)):
         if more and left is None:
             yield Story("warn", f"At {name} its {what} is unlimited, so more {what} changes nothing.")

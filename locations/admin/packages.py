@@ -14,13 +14,14 @@ from locations.admin.package_preview import of_last_week
 from locations.admin.pages import may, require
 from locations.admin.questions import Question
 from locations.admin.widgets import AccessListsField, ReplyField, ResetField
-from locations.models import Location, Package, Subscriber
+from locations.models import Location, Package, Pass, Subscriber
 from locations.models.package import REPLY_FIELDS, SPEED_FIELDS
 from locations.policy.site import Speeds
 from locations.policy.speeds import speeds_in_words
 from locations.policy.units import format_duration, format_size
 from locations.reply_attributes import stored_lines
 from locations.services.package_doubts import NEEDS_A_SERVICE, all_need_a_service, doubts_about_package
+from locations.services.passes_in_use import holders_of
 from locations.services.site_entries import as_entry
 
 # These fill a balance, so they wait for the next refill.
@@ -37,6 +38,11 @@ _ABOUT_REPLIES = (
 
 def _attributes(stored: object) -> str:
     return words.counted(len(lines), "reply attribute") if (lines := stored_lines(stored)) else ""
+
+
+def _givers(passes: int, vouchers: int) -> str:
+    running = f"{passes:,} running {'pass' if passes == 1 else 'passes'}"
+    return " and ".join([running] * bool(passes) + [words.counted(vouchers, "unused voucher")] * bool(vouchers))
 
 
 class PackageForm(SiteForm):
@@ -122,7 +128,10 @@ class PackageAdmin(SiteAdmin):
         )
 
     def summary(self, package: Package) -> dict[str, object]:
-        return {"Used at": self.used_at(package)}
+        facts: dict[str, object] = {"Used at": self.used_at(package)}
+        if any(holders := holders_of(package.pk)):
+            facts["Given by"] = words.link(words.admin_url(Pass, package=package.pk, show="running"), _givers(*holders))
+        return facts
 
     def why_in_use(self, package: Package) -> Iterator[str]:
         if count := package.locations.count():
@@ -147,7 +156,8 @@ class PackageAdmin(SiteAdmin):
             messages.warning(request, f"{form[name].label}: {doubt}.")
 
     def question(self, request: HttpRequest, stored: Any, edited: Any) -> Question | None:
-        if not (stored.location_count and (differences := Describer(Package).differences(stored, edited))):
+        givers = _givers(*holders_of(stored.pk))
+        if not ((stored.location_count or givers) and (differences := Describer(Package).differences(stored, edited))):
             return None
         quotas = sum(getattr(stored, name) != getattr(edited, name) for name in _QUOTAS)
         effects = ["New quotas apply to each subscriber from its next cycle."] if quotas else []
@@ -158,10 +168,14 @@ class PackageAdmin(SiteAdmin):
             effects.append("A device that is online keeps its speeds and reply attributes until its next login.")
         if stored.service and not edited.service:
             effects.append("Without a service, every login through a Huawei BNG or an ADC SG-1 is rejected.")
+        if givers:
+            effects.append("Passes and vouchers follow the edit too, even those that are already given or sold.")
+        if not stored.location_count:
+            return Question(f"This touches {givers}", effects)
         locations = words.counted(stored.location_count, "location")
         subscribers = words.counted(Subscriber.objects.filter(location__package=stored).count(), "subscriber")
         return Question(
-            f"This touches {locations} and {subscribers}",
+            f"This touches {locations} and {subscribers}{f', and also {givers}' if givers else ''}",
             effects,
             may_apply=may(request, "reset_location"),
             last_week=of_last_week(stored, edited),

@@ -8,16 +8,17 @@ from django.utils.http import content_disposition_header
 from locations.admin import once, words
 from locations.admin.confirming import ReasonForm, ask
 from locations.admin.pages import page
-from locations.admin.story import Story
+from locations.admin.story import Story, pass_in_words
 from locations.errors import Refused
 from locations.models import BlockedMac
 from locations.personal.download import as_file, download
 from locations.personal.erasing import BLOCK_GOES, erase
 from locations.services.finding import whole_mac
+from locations.services.passes_in_use import running_passes
 from locations.services.standing import standings
 
 _ERASING = (
-    "Its balances, sessions and decisions are deleted at every location, and its MAC is taken out of all other "
+    "Its balances, passes, sessions and decisions are deleted at every location, and its MAC is taken out of all other "
     f"records. The totals stay. {BLOCK_GOES} This cannot be undone."
 )
 _DOWNLOADING = (
@@ -37,6 +38,9 @@ def _warnings(mac: str) -> list[Story]:
     warnings = []
     if BlockedMac.objects.filter(mac=mac).exists():
         warnings.append(Story("warn", "This device is blocked. Erasing it lifts the block."))
+    for one in running_passes(mac):
+        used = " Its voucher stays used." if one.voucher_id else ""
+        warnings.append(Story("warn", f"Erasing it ends its {pass_in_words(one)}.{used}"))
     if any(standing.visits for standing in standings(mac)):
         warnings.append(Story("warn", "It is online, so the gateway's next update will record it afresh."))
     return warnings

@@ -12,9 +12,11 @@ from locations.admin import filters, words
 from locations.admin.device_actions import DevicePermissions, bulk
 from locations.admin.lists import RecordAdmin
 from locations.admin.transfer import SubscriberTransfer
-from locations.models import BlockedMac, Subscriber
-from locations.policy import balances
+from locations.models import BlockedMac, Pass, Subscriber
+from locations.policy import balances, passes
 from locations.policy.units import KIB
+from locations.services.ledger import read_ledger
+from locations.services.snapshot import current_site
 
 
 class DeviceList(DevicePermissions, RecordAdmin):
@@ -24,6 +26,16 @@ class DeviceList(DevicePermissions, RecordAdmin):
 
     def show_record(self, request: HttpRequest, record: Any) -> HttpResponse:
         return redirect(words.device_url(record.mac))
+
+
+def _apply_passes(page: list[Any]) -> None:
+    """Make each row's `place` the location as its device finds it."""
+    unsettled = Pass.objects.filter(mac__in=[row.mac for row in page], settled=False)
+    if holders := set(unsettled.values_list("mac", flat=True)):
+        site, ledger = current_site(), read_ledger(holders)
+        for row in page:
+            if row.mac in holders:
+                row.place = passes.place_for(ledger.device(row.mac), row.place, site, ledger.now)
 
 
 @admin.register(Subscriber)
@@ -45,15 +57,22 @@ class SubscriberAdmin(SubscriberTransfer, DeviceList):
         page = super().read_rows(rows, start, stop)
         blocked = set(BlockedMac.objects.filter(mac__in=[row.mac for row in page]).values_list("mac", flat=True))
         for row in page:
-            row.is_blocked = row.mac in blocked
+            row.is_blocked, row.place = row.mac in blocked, row.location.place()
+        _apply_passes(page)
         return page
 
     @admin.display(description="State")
     def state(self, subscriber: Any) -> str:
+        badge, place = self._badge(subscriber), subscriber.place
+        return words.with_note(badge, f"Pass: {place.terms.name}") if place.pass_ else badge
+
+    def _badge(self, subscriber: Any) -> str:
         balance = subscriber.balance()
         if subscriber.is_blocked:
             return words.badge("Blocked", "bad")
-        if balances.running_until(balance, subscriber.location.place(), timezone.now()) is None:
+        if passes.is_needed(subscriber.place):
+            return words.badge("Needs a voucher", "bad")
+        if balances.running_until(balance, subscriber.place, timezone.now()) is None:
             return words.badge("Full at next login")
         if not balances.has_time(balance):
             return words.badge("Time used up", "bad")
@@ -62,12 +81,16 @@ class SubscriberAdmin(SubscriberTransfer, DeviceList):
         )
 
     @admin.display(description="Time left")
-    def time(self, subscriber: Subscriber) -> str:
+    def time(self, subscriber: Any) -> str:
+        if passes.is_needed(subscriber.place):
+            return words.NOTHING
         return words.time_bar(subscriber.time_left, subscriber.time_quota)
 
     @admin.display(description="Volume left")
-    def volume(self, subscriber: Subscriber) -> str:
-        return words.volume_bar(subscriber.volume_left, subscriber.volume_quota, subscriber.location.package.volume)
+    def volume(self, subscriber: Any) -> str:
+        if passes.is_needed(subscriber.place):
+            return words.NOTHING
+        return words.volume_bar(subscriber.volume_left, subscriber.volume_quota, subscriber.place.terms.volume)
 
     @admin.display(description="Last seen")
     def last_seen(self, subscriber: Subscriber) -> str:

@@ -16,6 +16,7 @@ from locations.errors import Refused
 from locations.models import BlockedMac, Subscriber
 from locations.models.audit import MAX_REASON
 from locations.services import actions
+from locations.services.passes_in_use import running_passes
 from locations.services.standing import standings
 
 router = Router(tags=["devices"])
@@ -38,7 +39,7 @@ class Balance(Schema):
     access_lists: dict[str, int] = Field(description="ADC SG-1: the bytes left for each access list.")
     cycle_over: bool = Field(description="If true, the next request refills the balance.")
     cycle_start: datetime | None
-    renews_at: datetime | None
+    renews_at: datetime | None = Field(description="The end of the cycle, which a pass's end cuts short.")
     online: bool
     throttled: bool
     last_outcome: str
@@ -47,6 +48,7 @@ class Balance(Schema):
     first_seen: datetime
     last_seen: datetime
     last_login: datetime | None
+    pass_until: datetime | None = Field(description="The end of the pass that `package` is from, if it is from one.")
 
 
 class Device(Schema):
@@ -86,7 +88,7 @@ def as_audited(done: actions.Done) -> dict[str, Any]:
     return facts | {"disconnects": done.disconnects, "unreachable": done.unreachable, "repeated": done.repeated}
 
 
-def _act(request: HttpRequest, act: Callable[..., actions.Done], mac: str, body: Why, key: str | None) -> Any:
+def act_on(request: HttpRequest, act: Callable[..., actions.Done], mac: str, body: Why, key: str | None) -> Any:
     mac, arguments = actions.device_mac(mac), dict(body)
     if isinstance(body, Where) and body.location is not None:
         arguments["location"] = location_named(body.location)
@@ -104,7 +106,7 @@ def get_device(request: HttpRequest, mac: str) -> Any:
     """The device's balance at each location that knows it. The MAC may be in any spelling."""
     mac = actions.device_mac(mac)
     found, blocked = standings(mac), BlockedMac.objects.filter(mac=mac).exists()
-    if not (found or blocked):
+    if not (found or blocked or running_passes(mac)):
         raise HttpError(404, f"{mac} has not been seen anywhere.")
     return {"mac": mac, "blocked": blocked, "locations": [standing.as_json() for standing in found]}
 
@@ -112,27 +114,27 @@ def get_device(request: HttpRequest, mac: str) -> Any:
 @router.post("/{mac}/reset", auth=Token("reset_subscriber"), response=answers(Audited))
 def reset_device(request: HttpRequest, mac: str, body: Where | None = None, key: OptionalKey = None) -> Any:
     """Refill the device and start a cycle now."""
-    return _act(request, actions.reset, mac, body or Where(), key)
+    return act_on(request, actions.reset, mac, body or Where(), key)
 
 
 @router.post("/{mac}/topup", auth=Token("topup_subscriber"), response=answers(Audited))
 def top_up_device(request: HttpRequest, mac: str, body: TopUp, key: RequiredKey) -> Any:
     """Add time, volume or both to the current cycle. The server may limit how much Support's tokens add at once."""
-    return _act(request, partial(actions.top_up, by=token_of(request).user), mac, body, key)
+    return act_on(request, partial(actions.top_up, by=token_of(request).user), mac, body, key)
 
 
 @router.post("/{mac}/block", auth=Token("block_subscriber"), response=answers(Audited))
 def block_device(request: HttpRequest, mac: str, body: Why | None = None, key: OptionalKey = None) -> Any:
     """Reject the device everywhere, and drop its lines. It need not have been seen."""
-    return _act(request, actions.block, mac, body or Why(), key)
+    return act_on(request, actions.block, mac, body or Why(), key)
 
 
 @router.post("/{mac}/unblock", auth=Token("block_subscriber"), response=answers(Audited))
 def unblock_device(request: HttpRequest, mac: str, body: Why | None = None, key: OptionalKey = None) -> Any:
-    return _act(request, actions.unblock, mac, body or Why(), key)
+    return act_on(request, actions.unblock, mac, body or Why(), key)
 
 
 @router.post("/{mac}/disconnect", auth=Token("disconnect_subscriber"), response=answers(Audited))
 def disconnect_device(request: HttpRequest, mac: str, body: Where | None = None, key: OptionalKey = None) -> Any:
     """Ask the gateway to drop the device's lines."""
-    return _act(request, actions.disconnect, mac, body or Where(), key)
+    return act_on(request, actions.disconnect, mac, body or Where(), key)

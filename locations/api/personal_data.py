@@ -27,6 +27,7 @@ class Erasure(Schema):
     removed: dict[str, int] = Field(description="How many records of each kind named the device.")
     was_blocked: bool = Field(description="If true, the block is gone too, and the device can connect again.")
     was_online: bool = Field(description="If true, the gateway's next update records it afresh.")
+    had_pass: bool = Field(description="If true, a running pass is gone too. Its voucher stays used.")
     warnings: list[str] = Field(description="The same in words.")
 
 

@@ -10,7 +10,7 @@ from msgspec import json
 from ninja import NinjaAPI, Schema, Swagger
 from ninja.renderers import BaseRenderer
 
-from locations.api import addresses, devices, packages, personal_data, places, records, reports, vouchers
+from locations.api import addresses, devices, packages, passes, personal_data, places, records, reports, vouchers
 from locations.api.auth import Token, token_of
 from locations.api.bodies import ShallowJson
 from locations.api.errors import answers, failure, handle_errors
@@ -48,6 +48,7 @@ api.add_router("/devices", devices.router)
 api.add_router("/devices", personal_data.router)
 api.add_router("/packages", packages.router)
 api.add_router("/locations", places.router)
+api.add_router("", passes.router)
 api.add_router("", records.router)
 api.add_router("", addresses.router)
 api.add_router("", reports.router)

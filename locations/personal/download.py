@@ -19,6 +19,7 @@ from locations.transfer.subscriber_rows import SubscriberRow
 # Rows refer to these by number, which says nothing to a reader.
 _NAMES = {
     "location": {"location_code": "location__code", "location_name": "location__name"},
+    "package": {"package_name": "package__name"},
     "gateway": {"gateway_name": "gateway__name"},
 }
 

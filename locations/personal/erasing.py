@@ -39,6 +39,10 @@ class Erased:
         return bool(self.record.before["open_visits"])
 
     @property
+    def had_pass(self) -> bool:
+        return bool(self.record.before.get("running_passes"))
+
+    @property
     def summary(self) -> str:
         counts = ", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in self.removed.items())
         return f"The device is erased ({counts}). The totals stay."
@@ -47,10 +51,12 @@ class Erased:
     def warnings(self) -> list[str]:
         unblocked = "It was blocked. The block is erased too, so it can connect again."
         online = "It was online, and its line stays up. The gateway's next update records it afresh, as a new device."
-        return [text for text, applies in ((unblocked, self.was_blocked), (online, self.was_online)) if applies]
+        lost = "It had a running pass, which is erased too. A voucher that gave it stays used."
+        said = ((unblocked, self.was_blocked), (lost, self.had_pass), (online, self.was_online))
+        return [text for text, applies in said if applies]
 
     def as_json(self) -> dict[str, object]:
-        facts = {name: getattr(self, name) for name in ("removed", "was_blocked", "was_online", "warnings")}
+        facts = {name: getattr(self, name) for name in ("removed", "was_blocked", "was_online", "had_pass", "warnings")}
         return {"id": self.record.pk, "at": self.record.at, **facts}
 
 
@@ -94,7 +100,11 @@ def _done_under(request_key: str) -> Erased | None:
 def _standing(mac: str) -> dict[str, int]:
     ledger = read_ledger([mac])
     device = ledger.device(mac)
-    return {"blocked": device.blocked, "open_visits": len(kicks.open_visits(device.sessions.values(), ledger.now))}
+    return {
+        "blocked": device.blocked,
+        "open_visits": len(kicks.open_visits(device.sessions.values(), ledger.now)),
+        "running_passes": sum(ledger.now < one.ends_at for one in device.passes),
+    }
 
 
 def _remove_own(mac: str) -> dict[str, int]:

@@ -48,6 +48,7 @@ OWN: dict[str, Own] = {
 MENTIONS: tuple[Mentions, ...] = (
     Mentions(models.AuditRecord, ("reason", "arguments", "before", "after", "request_key")),
     Mentions(models.BlockedMac, ("reason",)),
+    Mentions(models.VoucherBatch, ("name",)),  # a shop may name a batch after its buyer
     Mentions(models.PendingReset, ("reason",)),
     # A packet with a location is logged under its own MAC. The others quote what the gateway sent.
     Mentions(models.DecisionLog, ("detail", "session_id"), among=Q(location=None), deletes=True),

@@ -1,7 +1,7 @@
 """Where a package cannot be enforced: what the site's gateways cannot do, set against what its packages ask."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -18,6 +18,7 @@ from locations.policy.units import format_duration
 from locations.services.evidence import Evidence
 from locations.services.overview import current_figures
 from locations.services.package_doubts import may_slow
+from locations.services.passes_in_use import packages_given
 
 _NAMES_SHOWN = 3
 
@@ -43,12 +44,13 @@ class Finding:
 
 
 class _Spot(NamedTuple):
-    """An enabled location."""
+    """An enabled location, with its own package or with one that passes or vouchers give there."""
 
     pk: int
     name: str
     package: int
     is_capped: bool
+    is_given: bool = False
 
 
 def findings(gateways: Sequence[Gateway] | None = None, evidence: Evidence | None = None) -> list[Finding]:
@@ -64,12 +66,11 @@ def findings_about(thing: Gateway | Package | Location) -> list[Finding]:
 
 
 def findings_for_vouchers(package: Package, location_ids: Collection[int]) -> list[Finding]:
-    """As if those locations had the package, or all of them if none is given."""
+    """As if vouchers gave the package at those locations, or at all of them if none is given."""
     survey = _Survey(None, None)
-    there = set(location_ids or survey.spots) if package.pk in survey.packages else set()
-    for pk in there & survey.spots.keys():
-        survey.spots[pk] = survey.spots[pk]._replace(package=package.pk, is_capped=False)  # no cap throttles a pass
-    return [one for one in survey.findings() if package.pk in one.packages and not there.isdisjoint(one.locations)]
+    survey.offered = {(package.pk, pk) for pk in location_ids} or {(package.pk, None)}
+    found = [one for one in survey.findings() if package.pk in one.packages]
+    return [one for one in found if not location_ids or not {*location_ids}.isdisjoint(one.locations)]
 
 
 def _named(noun: str, things: Sequence[object]) -> str:
@@ -79,6 +80,13 @@ def _named(noun: str, things: Sequence[object]) -> str:
     return f"{noun}{'s' if things[1:] else ''} {get_text_list(list(names), 'and')}"
 
 
+def _grouped(spots: Iterable[_Spot], by: str) -> dict[int, list[_Spot]]:
+    groups = defaultdict(list)
+    for spot in spots:
+        groups[getattr(spot, by)].append(spot)
+    return groups
+
+
 class _Survey:
     """Each table is read once at most, and only if a gateway's abilities make it matter."""
 
@@ -86,6 +94,7 @@ class _Survey:
         stored = Gateway.objects.select_related("status") if gateways is None else gateways
         self.gateways = [gateway for gateway in stored if gateway.enabled]
         self._evidence, self.planned = evidence, planned
+        self.offered: Set[tuple[int, int | None]] = frozenset()  # beside `packages_given`
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -96,17 +105,30 @@ class _Survey:
         return {package.pk: package for package in Package.objects.all()}
 
     @cached_property
-    def spots(self) -> dict[int, _Spot]:
-        rows = Location.objects.filter(enabled=True).values_list("pk", "name", "code", "package", "volume_cap")
+    def spots(self) -> list[_Spot]:
+        columns = ("pk", "name", "code", "package", "volume_cap", "voucher_only")
+        rows = Location.objects.filter(enabled=True).values_list(*columns)
         packages = self.packages  # read first, so a location may name one that is newer
-        spots = {
-            pk: _Spot(pk, name or code, package, cap is not None)
-            for pk, name, code, package, cap in rows
-            if package in packages
-        }
-        if self.planned in packages and all(spot.package != self.planned for spot in spots.values()):
-            spots[0] = _Spot(0, "", self.planned, False)
-        return spots
+        given: defaultdict[int | None, set[int]] = defaultdict(set)
+        for package, where in packages_given() | self.offered:
+            given[where].add(package)
+        spots = []
+        for pk, name, code, package, cap, voucher_only in rows:
+            own = set() if voucher_only else {package}
+            spots += [_Spot(pk, name or code, one, cap is not None) for one in own]
+            spots += [_Spot(pk, name or code, one, False, True) for one in (given[None] | given[pk]) - own]
+        if all(spot.package != self.planned for spot in spots):
+            spots.append(_Spot(0, "", self.planned, False))
+        return [spot for spot in spots if spot.package in packages]
+
+    def _are_everywhere(self, spots: Iterable[_Spot]) -> bool:
+        return {spot.pk for spot in spots} == {spot.pk for spot in self.spots}
+
+    def _is_only_given(self, package: Package) -> bool:
+        return all(spot.is_given for spot in self.spots if spot.package == package.pk)
+
+    def _subject(self, package: Package) -> str:
+        return f"Package {package}{', which passes or vouchers give,' if self._is_only_given(package) else ''}"
 
     def findings(self) -> Iterator[Finding]:
         yield from self._missing_services()
@@ -119,29 +141,28 @@ class _Survey:
     def _is_limited(self, spot: _Spot) -> bool:
         return spot.is_capped or self.packages[spot.package].volume is not None
 
-    def _met(self, gateway: Gateway, spots: dict[int, _Spot]) -> list[_Spot]:
-        """Those of `spots` that the gateway is known to serve."""
+    def _met(self, gateway: Gateway, spots: dict[int, list[_Spot]]) -> list[_Spot]:
+        """Those of `spots`, which are by location, that the gateway is known to serve."""
         known = {gateway.default_location_id, *self.evidence.served.get(gateway.pk, ())}
-        return sorted((spots[pk] for pk in known if pk in spots), key=lambda spot: spot.name)
+        return sorted((spot for pk in known if pk for spot in spots.get(pk, ())), key=lambda spot: spot.name)
 
     def _by_package(
         self, gateways: list[Gateway], is_faulty: Callable[[_Spot], bool]
     ) -> Iterator[tuple[Package, list[Gateway], set[int]]]:
         """Each package with a faulty location that one of `gateways` serves, with those gateways and locations."""
-        faulty = {pk: spot for pk, spot in self.spots.items() if is_faulty(spot)}
-        # With one kind of gateway, or one package, the two must meet, and no traffic is needed to show it.
-        is_everywhere = len(faulty) == len(self.spots) and len({spot.package for spot in faulty.values()}) == 1
+        faulty = [spot for spot in self.spots if is_faulty(spot)]
         met: defaultdict[int, tuple[list[Gateway], set[int]]] = defaultdict(lambda: ([], set()))
-        if is_everywhere or len(gateways) == len(self.gateways):
-            for spot in faulty.values():
-                met.setdefault(spot.package, (gateways, set()))[1].add(spot.pk)
-        else:
-            for gateway in gateways if faulty else ():
-                spots = self._met(gateway, faulty)
-                for spot in spots:
-                    met[spot.package][1].add(spot.pk)
-                for pk in {spot.package for spot in spots}:
-                    met[pk][0].append(gateway)
+        for pk, spots in _grouped(faulty, "package").items():
+            # With one kind of gateway, or a package everywhere, the two must meet, and no traffic need show it.
+            if len(gateways) == len(self.gateways) or self._are_everywhere(spots):
+                met[pk] = gateways, {spot.pk for spot in spots}
+        uncertain = _grouped((spot for spot in faulty if spot.package not in met), "pk")
+        for gateway in gateways if uncertain else ():
+            spots = self._met(gateway, uncertain)
+            for spot in spots:
+                met[spot.package][1].add(spot.pk)
+            for pk in {spot.package for spot in spots}:
+                met[pk][0].append(gateway)
         yield from ((package, *met[pk]) for pk, package in self.packages.items() if pk in met)
 
     def _missing_services(self) -> Iterator[Finding]:
@@ -149,7 +170,10 @@ class _Survey:
         if not needy or all(package.service for package in self.packages.values()):
             return
         for package, gateways, spots in self._by_package(needy, lambda spot: not self.packages[spot.package].service):
-            what = f"Package {package} names no service, so every login at {_named('gateway', gateways)} is rejected."
+            logins = "every login with it" if self._is_only_given(package) else "every login"
+            what = (
+                f"{self._subject(package)} names no service, so {logins} at {_named('gateway', gateways)} is rejected."
+            )
             cure = "Give it the name of the service policy on the gateway."
             yield Finding(Fault.NO_SERVICE, package, what, cure, {one.pk for one in gateways}, {package.pk}, spots)
 
@@ -159,11 +183,11 @@ class _Survey:
         if not unfit:
             return
         # A location's cap is left out: it acts at the next login, and drops no line.
-        limited = {pk: spot for pk, spot in self.spots.items() if self.packages[spot.package].volume is not None}
-        is_certain = len(blind) == len(self.gateways) or len(limited) == len(self.spots)
-        everywhere = self._limits(list(limited.values())) if is_certain else None
+        limited = [spot for spot in self.spots if self.packages[spot.package].volume is not None]
+        is_certain = len(blind) == len(self.gateways) or self._are_everywhere(limited)
+        everywhere, by_location = self._limits(limited) if is_certain else None, _grouped(limited, "pk")
         for gateway in unfit:
-            limits, packages, spots = everywhere or self._limits(self._met(gateway, limited))
+            limits, packages, spots = everywhere or self._limits(self._met(gateway, by_location))
             for fault, cause, cure in self._gaps(gateway) if spots else ():
                 what = f"Gateway {gateway} cannot limit volume and {cause}, so nothing stops a visit at {limits}."
                 yield Finding(fault, gateway, what, cure, {gateway.pk}, packages, spots)
@@ -196,7 +220,7 @@ class _Survey:
         for package, gateways, spots in met:
             fault, cause, effect, cure = flaws[package.pk]
             when = "over a location's cap" if package.volume is None else "whose volume is gone"
-            what = f"Package {package} {cause}, so at {_named('gateway', gateways)} a device {when} {effect}."
+            what = f"{self._subject(package)} {cause}, so at {_named('gateway', gateways)} a device {when} {effect}."
             yield Finding(fault, package, what, cure, {one.pk for one in gateways}, {package.pk}, spots)
 
 

@@ -7,7 +7,7 @@ from datetime import datetime
 
 from django.db.models import CharField, Func, Q, QuerySet
 
-from locations.models import BlockedMac, DecisionLog, Location, ReportedAddress, Session, Subscriber
+from locations.models import BlockedMac, DecisionLog, Location, Pass, ReportedAddress, Session, Subscriber
 from locations.models.decision import PROBLEM_OUTCOMES
 from locations.policy.addresses import AddressKind, key_of
 from locations.policy.mac import likely_digits, likely_mac, parse_mac, without_label
@@ -74,6 +74,7 @@ def macs_ending(text: str) -> list[str]:
     sources = (
         Subscriber.objects.alias(tail=MAC_TAIL).filter(tail=ending[-5:]),
         BlockedMac.objects.all(),
+        Pass.objects.filter(location=None, settled=False),  # the others have made a subscriber
         recent_problems(),
     )
     found = (rows.filter(mac__endswith=ending).order_by().values_list("mac", flat=True).distinct() for rows in sources)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple, TypeAlias
 
 from msgspec.structs import replace
@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from locations.models import Disconnect, Location
 from locations.policy import balances, kicks, passes
 from locations.policy.messages import Kick
-from locations.policy.site import Place, Site
+from locations.policy.site import PassState, Place, Site
 from locations.policy.state import Balance, Device, SessionState
 from locations.policy.vocabulary import DisconnectCause
 from locations.services.gateway_kinds import last_gateways
@@ -46,6 +46,11 @@ class Forecast:
         return len(self.staying) < len(self.standing.visits)
 
     @property
+    def keeps_old_terms(self) -> bool:
+        """Whether a visit that began before a pass began or ended stays up."""
+        return any(passes.is_on_old_terms(visit, self.standing.place) for visit in self.staying)
+
+    @property
     def has_full_speed(self) -> bool:
         """Whether its next login gets it."""
         return self.standing.next_login.accepted and not self.standing.next_login.throttled
@@ -72,15 +77,49 @@ def disconnect(scene: Scene) -> tuple[Scene, Sequence[Kick]]:
     return scene, kicks.kick(visits, DisconnectCause.STAFF, scene.site)
 
 
+def give_pass(scene: Scene, *, package_id: int, duration: int, location_id: int | None) -> tuple[Scene, Sequence[Kick]]:
+    number, end = max((one.id for one in scene.device.passes), default=0) + 1, scene.now + timedelta(seconds=duration)
+    given = PassState(number, scene.balance.mac, package_id, location_id, scene.now, end)
+    scene, dropped = _with_passes(scene, [*_cut_short(scene, location_id), given])
+    return scene._replace(balance=balances.renew(scene.balance, scene.place.terms, scene.now)), dropped
+
+
+def end_pass(scene: Scene, *, location_id: int | None) -> tuple[Scene, Sequence[Kick]]:
+    return _with_passes(scene, _cut_short(scene, location_id))
+
+
+def _cut_short(scene: Scene, location_id: int | None) -> list[PassState]:
+    ending = passes.replaced_by(scene.device.passes, location_id)
+    return [one._replace(ends_at=min(one.ends_at, scene.now)) if one in ending else one for one in scene.device.passes]
+
+
+def _with_passes(scene: Scene, held: Sequence[PassState]) -> tuple[Scene, Sequence[Kick]]:
+    device = replace(scene.device, passes=tuple(held))
+    place = passes.place_for(device, scene.site.places[scene.place.id], scene.site, scene.now)
+    visits = kicks.open_visits(device.sessions.values(), scene.now, place.id)
+    outdated = [visit for visit in visits if passes.is_on_old_terms(visit, place)]
+    return scene._replace(device=device, place=place), kicks.kick(outdated, kicks.change_of_terms(place), scene.site)
+
+
 def _refilled(scene: Scene, balance: Balance) -> tuple[Scene, Sequence[Kick]]:
     due = kicks.due_full_speed(scene.device.sessions.values(), balance, scene.site, scene.now, scene.place)
     return scene._replace(balance=balance), due
 
 
+def _balances(device: Device, target: Target, now: datetime, even_unseen: bool) -> list[Balance]:
+    mac, location = target
+    if location is None:
+        return sorted(device.balances.values(), key=lambda one: one.seen_at, reverse=True)
+    if location.pk in device.balances:
+        return [device.balances[location.pk]]
+    return [Balance(mac, location.pk, now, now)] if even_unseen else []
+
+
 class Forecaster:
     """Reads the devices once, for any number of questions."""
 
-    def __init__(self, targets: Iterable[Target]) -> None:
+    def __init__(self, targets: Iterable[Target], *, even_unseen: bool = False) -> None:
+        """`even_unseen` takes in a named location that does not know the device."""
         wanted = list(targets)
         macs = {mac for mac, _ in wanted}
         site, ledger = current_site(), read_ledger(macs)
@@ -96,9 +135,8 @@ class Forecaster:
                 ledger.now,
             )
             for mac, location in wanted
-            for balance in sorted(ledger.device(mac).balances.values(), key=lambda one: one.seen_at, reverse=True)
-            if (location is None or location.pk == balance.location_id)
-            and (place := site.places.get(balance.location_id))
+            for balance in _balances(ledger.device(mac), (mac, location), ledger.now, even_unseen)
+            if (place := site.places.get(balance.location_id))
         ]
 
     def after(self, effect: Effect) -> list[Forecast]:

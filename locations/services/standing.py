@@ -28,6 +28,19 @@ class Standing:
     can: Abilities = SERVICE_SESSIONS  # of the gateway that the next login is expected at
     # A visit goes on at full speed with no volume left: its gateway has no limit of its own, and cannot be told.
     overruns: bool = False
+    follows: Place | None = None  # the location as the device will find it when its pass ends
+
+    @property
+    def lasts_the_pass(self) -> bool:
+        """Whether `renews_at` is only the end of its pass, so that the package is not refilled again."""
+        return self.place.pass_ is not None and self.renews_at == self.place.pass_.ends_at
+
+    @property
+    def is_unseen(self) -> bool:
+        """Whether a pass made the balance, and no packet has come since."""
+        balance = self.balance
+        is_untouched = balance.seen_at == balance.created_at and not (balance.last_outcome or self.visits)
+        return self.place.pass_ is not None and is_untouched
 
     @property
     def access_lists(self) -> dict[str, int]:
@@ -77,11 +90,12 @@ def standing_at(
     mac: str, device: Device, place: Place, site: Site, now: datetime, gateway_id: int | None = None
 ) -> Standing:
     """The device must have a balance there. `gateway_id` is where it last logged in there, if that is known."""
-    place = passes.place_for(device, site.places.get(place.id, place), site, now)
+    own = site.places.get(place.id, place)
+    place = passes.place_for(device, own, site, now)
     balance = balances.by_this_clock(device.balances[place.id], place, now)
     visits = kicks.open_visits(device.sessions.values(), now, place.id)
     newest = max(visits, key=lambda visit: visit.opened_at, default=None)
-    can = abilities_at(place, site, gateway_id or (newest.gateway_id if newest else None))
+    can = abilities_at(own, site, gateway_id or (newest.gateway_id if newest else None))
     return Standing(
         place,
         balance,
@@ -91,6 +105,7 @@ def standing_at(
         _next_login(mac, device, place, site, now, can),
         can,
         not balances.has_volume(balance) and any(_is_unstoppable(visit, site) for visit in visits),
+        passes.place_for(device, own, site, place.pass_.ends_at) if place.pass_ else None,
     )
 
 

@@ -22,6 +22,7 @@ def unexplained(words: str) -> Cause:
 REFUSED_UNSEEN = Cause(
     Standing.CANNOT_TELL, "The old server rejected a device before the capture showed its balance, which may be empty"
 )
+NEEDS_A_PASS = Cause(Standing.CANNOT_TELL, "The location is for vouchers only, and a replay knows of no passes")
 THEY_REJECT = unexplained("The old server rejected a request that macportal would accept")
 OTHER_SERVICE = unexplained("The service differs")
 OTHER_TIME = unexplained("The time granted differs")

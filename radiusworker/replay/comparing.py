@@ -76,6 +76,8 @@ class Comparer:
         ours, balance = our_answer(dialect, step.request, step.decision), step.balance
         if not theirs.accepted and (step.request.mac in self._blocked or "blocked" in theirs.message.lower()):
             return Comparison(ours)
+        if step.decision.reason is Reason.NO_PASS:
+            return Comparison(ours, causes.NEEDS_A_PASS if theirs.accepted else None)
         if balance is None:
             return Comparison(ours, _we_reject(step.decision) if ours.code != theirs.code else None)
         return _Case(self._memory, self._subscribers[balance.mac, balance.location_id], step, dialect, theirs).judge(

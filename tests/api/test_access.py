@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 from django.contrib.auth.models import Permission, User
 from django.contrib.staticfiles import finders
+from django.core.management import call_command
 from django.utils import timezone
 
 from locations.models import AuditRecord, SiteVersion
@@ -25,6 +26,9 @@ ROUTES = {
     "POST /devices/{mac}/block": ("Support", "block_subscriber", None),
     "POST /devices/{mac}/unblock": ("Support", "block_subscriber", None),
     "POST /devices/{mac}/disconnect": ("Support", "disconnect_subscriber", None),
+    "POST /devices/{mac}/pass": ("Support", "give_pass", {"package": "Free 300", "duration": "1h"}),
+    "POST /devices/{mac}/endpass": ("Support", "give_pass", None),
+    "GET /passes": ("Viewer", "view_pass", None),
     "POST /devices/{mac}/erase": ("NOC", "erase_subscriber", {"reason": "asked for"}),
     "POST /devices/{mac}/download": ("NOC", "download_subscriber", None),
     "GET /report": ("Viewer", "view_report", None),
@@ -59,6 +63,8 @@ every_route = pytest.mark.parametrize("route", ROUTES)
 def call(route, phone):
     """Call the route. Return the status, having checked that something was stored only by a write that passed."""
     load_site('[[package]]\nname = "Spare"\nservice = "S"\n[[location]]\ncode = "spare"\npackage = "Free 300"')
+    if route.endswith("/endpass"):
+        call_command("subscriber", "pass", phone.mac, "--package=Free 300", "--for=1h", "--json")
     batch = make_batch(1)
     batch.vouchers.update(**VOUCHER)
     method, path = route.format(mac=phone.mac, name="Spare", code="spare", batch_id=batch.pk).split()

@@ -15,7 +15,7 @@ from django.utils import timezone
 
 from locations.admin.words import admin_url
 from locations.models import BlockedMac, Gateway, Location, Package, Session, Subscriber, UnknownKey, VoucherBatch
-from locations.services import actions
+from locations.services import actions, passes
 from tests.console.pages import CONFIRMED, GATEWAY, PACKAGE, PASSWORD, location_form, text
 from tests.support.phone import Phone
 from tests.support.vouchers import codes_of, make_batch
@@ -50,6 +50,10 @@ def every_action(spare):
     yield "Support", *chosen(Session, "block")
     yield "Support", *chosen(BlockedMac, "unblock")
     yield "Support", "/admin/locations/blockedmac/block/", CONFIRMED | {"mac": MAC}
+    free, holder = Package.objects.get(name="Free 300"), "02:00:00:00:aa:09"
+    yield "Support", f"/admin/device/{holder}/passes/give/", CONFIRMED | {"package": free.pk, "duration": "1h"}
+    passes.give_pass(mac=holder, package=free, duration=3600, actor="ops")
+    yield "Support", f"/admin/device/{holder}/passes/end/", CONFIRMED
     yield "NOC", f"/admin/device/{MAC}/data/erase/", CONFIRMED
     yield "NOC", f"/admin/device/{MAC}/data/download/", CONFIRMED
     batch = make_batch()
@@ -88,14 +92,14 @@ def every_action(spare):
     subscriber = Subscriber.objects.get()
     yield None, admin_url(Subscriber, "change", subscriber.pk), {"volume_left": 10**12}
     yield None, admin_url(Subscriber, "add"), {"mac": "02:00:00:00:aa:03", "location": subscriber.location_id}
-    for name in ("subscriber", "session", "decisionlog", "auditrecord", "blockedmac"):
+    for name in ("subscriber", "session", "decisionlog", "auditrecord", "blockedmac", "pass"):
         model = apps.get_model("locations", name)
         yield None, admin_url(model, "delete", model.objects.first().pk), {"post": "yes"}
         yield None, *chosen(model, "delete_selected", post="yes")
 
 
 def stored():
-    names = "Package Location Gateway Subscriber BlockedMac Session DecisionLog AuditRecord UnknownKey"
+    names = "Package Location Gateway Subscriber BlockedMac Session DecisionLog AuditRecord UnknownKey Pass"
     models = [*(apps.get_model("locations", name) for name in names.split()), User, Group, AccessAttempt]
     return [list(model.objects.order_by("pk").values_list()) for model in models]
 

@@ -5,9 +5,10 @@ from contextlib import suppress
 import pytest
 from playwright.sync_api import Error, expect
 
-from locations.models import AuditRecord, Location, Subscriber
+from locations.models import AuditRecord, Location, Pass, Subscriber
 from tests.console.pages import throttled_phone
 from tests.console.test_browser import console as console
+from tests.support.passholders import load_day_package
 from tests.support.phone import Phone
 
 DESKTOP = {"width": 1400, "height": 900}
@@ -116,3 +117,17 @@ def test_the_skip_link_is_the_first_stop_and_leads_past_the_menu(console, runnin
         page.keyboard.press("Tab")
         expect(page.locator("#content :focus, .mp-error > a:not(.mp-skip):focus")).to_have_count(1)
         assert path == "auth/user/" or page.evaluate("history.length") == steps
+
+
+def test_a_pass_is_foreseen_as_it_is_typed_and_given_once(console, running):
+    day, mac = load_day_package(), throttled_phone(running.server).mac
+    page = console("Support", viewport=DESKTOP)
+    page.goto(f"/admin/device/{mac}/")
+    page.get_by_role("link", name="Give a pass").click()
+    page.get_by_label("Package").select_option(str(day.pk))
+    page.get_by_label("Duration").fill("2h")
+    expect(page.get_by_text("It has a pass for Day until")).to_be_visible()
+    page.get_by_label("Reason").fill("a call")
+    page.get_by_role("button", name="Give the pass").dblclick()
+    expect(page.get_by_role("link", name="End a pass")).to_be_visible()
+    assert Pass.objects.count() == 1

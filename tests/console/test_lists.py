@@ -18,10 +18,11 @@ MAC = "02:00:00:00:aa:01"
 MARKUP = "<img src=x onerror=alert(1)>"
 QUERIES = {
     "": 17,
-    f"device/{MAC}/": 14,
-    "find/?q=aa01": 13,
+    f"device/{MAC}/": 15,
+    "find/?q=aa01": 14,
     "changes/": 12,
-    "locations/subscriber/": 7,
+    "locations/subscriber/": 8,
+    "locations/pass/": 7,
     "locations/blockedmac/": 6,
     "locations/session/": 7,
     "locations/decisionlog/": 7,

@@ -247,3 +247,14 @@ def test_a_capture_without_accounting_says_so(tape):
     assert "no accounting" in " ".join(tape.replay().notes)
     phone.leave(1, 1)
     assert tape.replay().notes == []
+
+
+def test_an_accept_at_a_voucher_only_location_is_not_judged(tape):
+    phone = tape.phone()
+    accepted = phone.login()
+    phone.account(w.INTERIM, 60, 5000)
+    continued = phone.quota(100, 1000, grant(500, 500))
+    tape.phone().login(Reject("A voucher is needed here"))
+    report = tape.replay(site(location="voucher_only = true"))
+    assert differences(report) == [(accepted, causes.NEEDS_A_PASS), (continued, causes.NEEDS_A_PASS)]
+    assert report.is_sound

@@ -1,23 +1,29 @@
 import json
 from argparse import ArgumentParser
 from collections.abc import Callable
+from datetime import datetime, tzinfo
 from typing import Any
+
+from django.utils import timezone
 
 from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
-from locations.models import BlockedMac, Location
+from locations.models import BlockedMac, Location, Pass
 from locations.personal.download import as_file, download
 from locations.personal.erasing import BLOCK_GOES, erase
 from locations.policy.mac import likely_mac
+from locations.policy.passes import is_needed
 from locations.policy.units import (
     doubt_about_duration,
     doubt_about_size,
+    may_be_months,
     parse_duration,
     parse_size,
     rough_duration,
     rough_size,
 )
 from locations.services import actions, passes
+from locations.services.passes_in_use import running_passes
 from locations.services.standing import Standing, standings
 
 _ACTIONS = ("reset", "topup", "block", "unblock", "disconnect", "pass", "endpass")
@@ -26,6 +32,7 @@ _PERSONAL = ("erase", "download")
 
 class Command(ServiceCommand):
     help = "Show a device or act on it, at every location that knows it unless one is named. "
+    help += "pass gives it another package for a time, even if it was never seen, and endpass ends that. "
     help += f"erase removes all that names it. {BLOCK_GOES} download prints all that is held about it, as JSON."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
@@ -45,26 +52,31 @@ class Command(ServiceCommand):
         location = None if options["location"] is None else actions.find_location(options["location"])
         if action != "topup" and (options["time"] or options["volume"]):
             raise Refused("--time and --volume go with topup only.")
-        if any((options[name] is None) == (action == "pass") for name in ("package", "for")):
+        if any((options.get(name) is None) == (action == "pass") for name in ("package", "for")):
             raise Refused("pass needs both --package and --for, and they go with nothing else.")
         if action in _PERSONAL:
             self._personal_data(action, mac, options)
             return
         if action != "show":
             done = _act(action, mac, location, options)
-            for doubt in filter(None, (doubt_about_duration(options["time"]), doubt_about_size(options["volume"]))):
+            for doubt in _doubts(options):
                 self.stderr.write(f"Note: {doubt}", self.style.WARNING)
             if not options["json"]:
                 self._report(action, done)
         found = [one for one in standings(mac) if location is None or one.place.id == location.pk]
         if options["json"]:
             self.stdout.write(json.dumps([one.as_json() for one in found], indent=2))
-        elif found:
-            self.stdout.write("\n".join(map(_describe, found)))
-        elif action == "show":
+            return
+        # A pass for every location reaches further than the balances, of which there may be none yet.
+        lines = [*map(_describe, found), *(_describe_pass(one) for one in running_passes(mac) if one.location is None)]
+        if action == "show" and not found:
             where = f"at location {location.code}" if location else "anywhere"
             blocked = " It is blocked." if BlockedMac.objects.filter(mac=mac).exists() else ""
-            raise Refused(f"{mac} has not been seen {where}.{blocked}")
+            lines.append(unseen := f"{mac} has not been seen {where}.{blocked}")
+            if lines == [unseen]:
+                raise Refused(unseen)
+        if lines:
+            self.stdout.write("\n".join(lines))
 
     def _personal_data(self, action: str, mac: str, options: dict[str, Any]) -> None:
         if options["location"] is not None:
@@ -104,11 +116,27 @@ def _act(action: str, mac: str, location: Location | None, options: dict[str, An
     return act(mac=mac, actor=actor, reason=reason, location=location)
 
 
+def _doubts(options: dict[str, Any]) -> list[str]:
+    lasts = options.get("for")
+    doubts = [doubt_about_duration(options["time"]), doubt_about_size(options["volume"]), doubt_about_duration(lasts)]
+    if may_be_months(lasts):
+        doubts.append(f"{lasts} is read as minutes. For months, write days, like 30d")
+    return [doubt for doubt in doubts if doubt]
+
+
 def _amount(options: dict[str, Any], name: str, parse: Callable[[object], int]) -> int:
     try:
         return 0 if options[name] is None else parse(options[name])
     except ValueError as error:
         raise Refused(f"--{name}: {error}") from None
+
+
+def _moment(at: datetime, zone: tzinfo | None = None) -> str:
+    return f"{timezone.localtime(at, zone):%Y-%m-%d %H:%M:%S %Z}"
+
+
+def _describe_pass(one: Pass) -> str:
+    return f"{one.mac} has a pass for {one.package} at every location until {_moment(one.ends_at)}."
 
 
 def _describe(standing: Standing) -> str:
@@ -117,15 +145,22 @@ def _describe(standing: Standing) -> str:
     volume = "unlimited" if balance.volume_left is None else rough_size(balance.volume_left, like=place.terms.volume)
     renews = f"at the next {'request' if standing.can.ask_again else 'login'}: the cycle is over"
     if standing.renews_at:
-        renews = f"{standing.renews_at.astimezone(place.zone):%Y-%m-%d %H:%M:%S %Z}"
-    facts = {
+        renews = "not before the pass ends" if standing.lasts_the_pass else _moment(standing.renews_at, place.zone)
+    quota = {
         "time left": time,
         "volume left": volume,
         **{f"list {name}": rough_size(left) for name, left in standing.access_lists.items()},
         "renews": renews,
+    }
+    if place.pass_ and (follows := standing.follows):
+        then = "a voucher is needed" if is_needed(follows) else follows.terms.name
+        quota["pass until"] = f"{_moment(place.pass_.ends_at, place.zone)}, then {then}"
+    facts = {
+        **({} if is_needed(place) else quota),
         "online": "yes" if standing.visits else "no",
         "last outcome": balance.last_outcome or "none",
         "next login": f"{login.outcome.words} ({login.reason.words})",
     }
-    head = f"{balance.mac} at {place.name} ({place.code}), package {place.terms.name}"
+    package = "vouchers only" if is_needed(place) else f"package {place.terms.name}"
+    head = f"{balance.mac} at {place.name} ({place.code}), {package}"
     return "\n".join([head, *(f"  {name + ':':14}{value}" for name, value in facts.items())])
