@@ -1,15 +1,17 @@
-"""What disabling a location or gateway, or lowering a cap, does to devices. docs/policy.md has the rules."""
+"""What disabling something, asking for vouchers or lowering a cap does to devices. docs/policy.md has the rules."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import QuerySet
+from django.conf import settings
+from django.db.models import Q, QuerySet
+from django.utils import timezone
 
 from locations.admin import words
 from locations.admin.questions import Question
 from locations.admin.words import counted
 from locations.dialects import abilities_of
-from locations.models import Gateway, Location, Package, Session, Subscriber
+from locations.models import Gateway, Location, Package, Pass, Session, Subscriber
 from locations.models.fields import zone_named
 from locations.policy import table
 from locations.services.affected import Online, cap_use_after, heirs_of, online
@@ -55,6 +57,27 @@ def of_disabling_locations(locations: QuerySet[Location]) -> Question:
     ]
     effects.append("Balances and usage records are kept, and a location can be enabled again.")
     return Question(_heading(visits, locations), effects, _listed(places), "Disable", is_dangerous=True)
+
+
+def of_asking_for_vouchers(location: Location) -> Question:
+    passes = Pass.objects.filter(Q(location=None) | Q(location=location), settled=False, ends_at__gt=timezone.now())
+    everyone, holders = online(location=location), online(location=location, mac__in=passes.values("mac"))
+    visits, kept = (sum(place.visits for place in places) for places in (everyone, holders))
+    dropped = sum(place.droppable for place in everyone) - sum(place.droppable for place in holders)
+    effects = ["Within 5 seconds, every device without a pass is rejected there, whatever is left of its package."]
+    if dropped > 0:
+        effects.append(f"{counted(dropped, 'open visit')} without a pass will be dropped at the next update.")
+    if (lasting := visits - kept - dropped) > 0:
+        effects.append(
+            f"{counted(lasting, 'open visit')} without a pass cannot be dropped, as the gateway has no disconnect "
+            "port, is disabled or gave no session id. Such a device stays online until its grant or login runs out."
+        )
+    if kept:
+        effects.append(f"{counted(kept, 'open visit')} with a pass will go on.")
+    if settings.PORTAL_PORT is None:
+        effects.append("The visitor's page is off here, as PORTAL_PORT is not set. Visitors need it to enter a code.")
+    heading = _heading(visits, Location.objects.filter(pk=location.pk))
+    return Question(heading, effects, _listed(everyone), "Ask for vouchers", is_dangerous=True)
 
 
 def of_disabling_gateways(gateways: QuerySet[Gateway]) -> Question:

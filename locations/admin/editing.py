@@ -109,7 +109,7 @@ class SiteAdmin(GuardedEditing, GuardedDeletion):
             return None
         if (stored := self.get_object(request, object_id)) is None:
             return None
-        form = self.get_form(request, stored, change=True)(request.POST, instance=copy(stored))
+        form = self.get_form(request, stored, change=True)(request.POST, request.FILES, instance=copy(stored))
         question = self.question(request, stored, form.instance) if form.is_valid() else None
         return ask_before_saving(request, question, form, stored) if question else None
 

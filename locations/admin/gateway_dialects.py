@@ -15,6 +15,7 @@ from locations.services.gateway_doubts import counter_fields
 
 # The fields that only some dialects use.
 OPTIONAL_FIELDS = ("vendor_id", "interim", "quota_counters", "kilobyte")
+PORTAL_FIELDS = ("new_portal_secret", "remove_portal_secret")
 HINTED_FIELDS = ("disconnect_port", "disconnect_by", "location_rules", "new_password")
 
 
@@ -31,8 +32,9 @@ def look_of(name: str) -> Look:
     is_used = {"vendor_id": dialect.needs_vendor_id, "interim": dialect.abilities.take_interim} | counter_fields(
         dialect
     )
+    is_used |= dict.fromkeys(PORTAL_FIELDS, getattr(dialect, "signs_redirects", False))  # older ones lack it
     return Look(
-        unused=[field for field in OPTIONAL_FIELDS if not is_used[field]],
+        unused=[field for field in (*OPTIONAL_FIELDS, *PORTAL_FIELDS) if not is_used[field]],
         hints=_hints(dialect),
         disconnect_by=list(dialect.disconnect_by),
     )

@@ -11,7 +11,7 @@ from unfold.widgets import INPUT_CLASSES, UnfoldBooleanSwitchWidget
 
 from locations import dialects
 from locations.admin.editing import SiteForm
-from locations.admin.gateway_dialects import HINTED_FIELDS, OPTIONAL_FIELDS, DisconnectByField, look_of
+from locations.admin.gateway_dialects import HINTED_FIELDS, OPTIONAL_FIELDS, PORTAL_FIELDS, DisconnectByField, look_of
 from locations.admin.stale_forms import Secret
 from locations.admin.widgets import RulesField
 from locations.models import Gateway
@@ -43,6 +43,7 @@ class GatewayForm(SiteForm):
         "secret": Secret("Shared secret", ("new_secret",)),
         "previous_secret": Secret("Previous secret", ("new_previous_secret", "remove_previous_secret")),
         "password": Secret("Login password", ("new_password", "remove_password")),
+        "portal_secret": Secret("UAM secret", PORTAL_FIELDS),
     }
     # Not the model's own fields, so that the stored values never enter the form.
     new_secret = _write_only("secret", "Shared secret")
@@ -51,6 +52,8 @@ class GatewayForm(SiteForm):
     keep_secret = _switch("Keep the current secret as the previous one")
     new_previous_secret = _write_only("previous_secret", "Previous secret")
     remove_previous_secret = _switch("Remove the previous secret")
+    new_portal_secret = _write_only("portal_secret", "UAM secret")
+    remove_portal_secret = _switch("Remove the UAM secret")
     location_rules = RulesField(
         required=False,
         help_text="Tried in order. A rule takes the attribute's value, or the pattern's first group, and looks for a "
@@ -69,6 +72,8 @@ class GatewayForm(SiteForm):
         secret.help_text = "The same as on the gateway. It is never shown again." if secret.required else kept
         password.help_text = kept if self.instance.password else "Optional. If set, every login must give it."
         secret.help_text += f" A new one should have {ADVISED_LENGTH} or more random characters."
+        about = "CoovaChilli's uamsecret, with which it signs its redirects to the visitor's page."
+        self.fields["new_portal_secret"].help_text = f"{about} {kept if self.instance.portal_secret else 'Optional.'}"
         previous, keep = self.fields["new_previous_secret"], self.fields["keep_secret"]
         keep.help_text = "Applies when you type a new shared secret, so that the gateway is answered until it has it."
         if self.instance.has_previous_secret:
@@ -93,7 +98,7 @@ class GatewayForm(SiteForm):
             hinted = format_html('{} <span data-hint="{}">{}</span>', text, name, look["hints"].get(name, ""))
             self.fields[name].help_text = self[name].help_text = hinted
         self.fields["disconnect_by"].widget.usual = look["disconnect_by"]
-        for name in OPTIONAL_FIELDS:
+        for name in (*OPTIONAL_FIELDS, *PORTAL_FIELDS):
             # Without scripts, a new gateway's form could not bring a field back for another dialect.
             is_hidden = name in look["unused"] and self.instance.pk is not None and name not in self._faulty()
             self.fields[name].widget.attrs |= {"data-optional": True, "data-unused": is_hidden}
@@ -120,6 +125,10 @@ class GatewayForm(SiteForm):
     def _forgive_unused(self) -> None:
         """What was mistyped in a field that is now hidden gives way to the stored value."""
         for name in look_of(self.cleaned_data.get("dialect", ""))["unused"]:
+            if name in PORTAL_FIELDS:
+                self.errors.pop(name, None)
+                self.cleaned_data[name] = ""
+                continue
             try:
                 getattr(Gateway, name).field.run_validators(self.cleaned_data[name])
             except (KeyError, ValidationError):
@@ -133,6 +142,8 @@ class GatewayForm(SiteForm):
             self.add_error("remove_password", "Give a new password or remove it, not both.")
         if given.get("remove_previous_secret") and (given.get("new_previous_secret") or self._keeps_secret()):
             self.add_error("remove_previous_secret", "Set a previous secret or remove it, not both.")
+        if given.get("new_portal_secret") and given.get("remove_portal_secret"):
+            self.add_error("remove_portal_secret", "Give a new UAM secret or remove it, not both.")
         super().clean()
 
     def _keeps_secret(self) -> bool:
@@ -160,7 +171,7 @@ class GatewayForm(SiteForm):
 
     def full_clean(self) -> None:
         super().full_clean()
-        for name in ("new_secret", "new_previous_secret", "new_password"):
+        for name in ("new_secret", "new_previous_secret", "new_password", "new_portal_secret"):
             if (self.errors or self.is_held_back) and name not in self.errors and self.data.get(name):
                 self.add_error(name, "Type it again: it is never sent back to the browser.")
         self._fit_dialect()  # catching up with another edit may have changed it
@@ -177,4 +188,6 @@ class GatewayForm(SiteForm):
             gateway.previous_secret = gateway.previous_secret_env = ""
         if given["new_password"] or given["remove_password"]:
             gateway.password = given["new_password"]
+        if given["new_portal_secret"] or given["remove_portal_secret"]:
+            gateway.portal_secret, gateway.portal_secret_env = given["new_portal_secret"], ""
         return super().save(commit)

@@ -13,7 +13,7 @@ from locations import dialects
 from locations.admin import consequences, filters, words
 from locations.admin.confirming import ReasonForm
 from locations.admin.editing import MAX_WHY, SiteAdmin, SiteForm
-from locations.admin.gateway_dialects import OPTIONAL_FIELDS, default_rules, look_of
+from locations.admin.gateway_dialects import OPTIONAL_FIELDS, PORTAL_FIELDS, default_rules, look_of
 from locations.admin.gateway_form import GatewayForm
 from locations.admin.questions import Question, ask_before_action
 from locations.models import DecisionLog, Gateway
@@ -44,9 +44,10 @@ class GatewayAdmin(SiteAdmin):
         removal = ("remove_password",) if obj and obj.password else ()
         keeping = ("keep_secret",) if obj else ()
         retiring = ("remove_previous_secret",) if obj and obj.previous_secret else ()
+        portal = PORTAL_FIELDS if obj and obj.portal_secret else PORTAL_FIELDS[:1]
         return (
             (None, {"fields": ("name", "address", "dialect", *OPTIONAL_FIELDS, "enabled")}),
-            ("Secrets", {"fields": ("new_secret", *keeping, "new_previous_secret", *retiring)}),
+            ("Secrets", {"fields": ("new_secret", *keeping, "new_previous_secret", *retiring, *portal)}),
             ("Finding the location", {"fields": ("location_rules", "default_location")}),
             ("Disconnects", {"fields": ("disconnect_port", "disconnect_by")}),
             ("Checks on requests", {"fields": ("signature", "new_password", *removal)}),
@@ -123,7 +124,8 @@ class GatewayAdmin(SiteAdmin):
         }
 
     def unused_fields(self, gateway: Gateway) -> list[str]:
-        return look_of(gateway.dialect)["unused"]
+        unused = look_of(gateway.dialect)["unused"]
+        return [*unused, "portal_secret_env"] if PORTAL_FIELDS[0] in unused else unused
 
     def more_facts(self, gateway: Gateway) -> dict[str, object]:
         facts: dict[str, object] = {}

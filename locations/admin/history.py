@@ -18,11 +18,14 @@ from locations.policy.speeds import format_speed
 from locations.policy.units import format_duration, format_size
 
 SHOWN = 200
-_HIDDEN = {"id", "created_at", "expired_through", *SECRET_FIELDS}
+_HIDDEN = {"id", "created_at", "expired_through", "portal_logo", *SECRET_FIELDS}
 _LABELS = {
     "secrets_changed_at": "Secret or password last set",
     "secret_env": "Secret from the variable",
     "previous_secret_env": "Previous secret from the variable",
+    "portal_secret_env": "UAM secret from the variable",
+    "portal_message": "Message for visitors",
+    "portal_link": "Link for visitors",
 }
 _WHEN_EMPTY = {
     "time": "unlimited",

@@ -80,6 +80,9 @@ class ListAdmin(ModelAdmin):  # type: ignore[misc]
         return UncountedList
 
     def read_rows(self, rows: QuerySet[Any], start: int, stop: int) -> list[Any]:
+        joined = rows.query.select_related
+        if isinstance(joined, dict):
+            rows = rows.defer(*(f"{name}__portal_logo" for name in ("location", "default_location") if name in joined))
         return list(rows[start:stop])
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest) -> bool:

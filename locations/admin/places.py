@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from django import forms
 from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
@@ -15,7 +16,8 @@ from unfold.widgets import UnfoldAdminTextareaWidget, UnfoldAdminTextInputWidget
 
 from locations.admin import consequences, filters, words
 from locations.admin.charts import week_grid
-from locations.admin.editing import SiteAdmin, SiteForm
+from locations.admin.editing import SiteAdmin
+from locations.admin.location_logo import LogoForm, picture, shrink_upload
 from locations.admin.pages import page
 from locations.admin.place_actions import AssignForm as AssignForm
 from locations.admin.place_actions import LocationActions
@@ -24,6 +26,7 @@ from locations.admin.transfer import LocationTransfer
 from locations.admin.widgets import KeysField, ResetField
 from locations.models import DecisionLog, Gateway, Location, LocationUsage, Package, Session, Subscriber
 from locations.models.fields import zone_named
+from locations.models.portal_texts import MAX_MESSAGE, with_plain_breaks
 from locations.policy.hours import parse_hours, seconds_until_closing, standard_hours, stored_hours
 from locations.policy.rules import fold
 from locations.services.cap_use import current_use
@@ -59,7 +62,13 @@ class HoursInput(UnfoldAdminTextInputWidget):  # type: ignore[misc]
         return super().render(name, value, {**(attrs or {}), **live}, renderer) + hours_grid(value or "")
 
 
-class LocationForm(SiteForm):
+class MessageField(forms.CharField):
+    def to_python(self, value: Any) -> str:
+        # Here too, or a browser's line breaks would count as an edit.
+        return with_plain_breaks(super().to_python(value) or "")
+
+
+class LocationForm(LogoForm):
     keys = KeysField(
         required=False,
         widget=UnfoldAdminTextareaWidget({"rows": 3}),
@@ -67,8 +76,18 @@ class LocationForm(SiteForm):
     )
 
     class Meta:
-        widgets = {"hours": HoursInput}
-        field_classes = {"cap_reset": ResetField}
+        widgets = {
+            "hours": HoursInput,
+            "portal_message": UnfoldAdminTextareaWidget({"rows": 3}),
+            "portal_link": UnfoldAdminTextInputWidget({"inputmode": "url", "placeholder": "https://"}),
+        }
+        field_classes = {"cap_reset": ResetField, "portal_message": MessageField}
+        help_texts = {"portal_message": f"Plain text of at most {MAX_MESSAGE} characters. Line breaks are kept."}
+
+    def clean_voucher_only(self) -> bool:
+        # A browser leaves out a switch that is off, but never the message. A script that knows neither keeps it.
+        is_known = "voucher_only" in self.data or "portal_message" in self.data
+        return bool(self.cleaned_data["voucher_only"] if is_known else self.instance.voucher_only)
 
 
 @admin.register(Location)
@@ -80,6 +99,7 @@ class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
         filters.by_related("package", Package),
         filters.retired(
             capped=("With a volume cap", Q(volume_cap__isnull=False)),
+            voucher=("Voucher only", Q(voucher_only=True)),
             quiet=("Gone quiet", lambda: Q(pk__in=list(quiet_locations()))),
         ),
     )
@@ -88,12 +108,21 @@ class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
     search_help_text = "Name, code or key"
     actions = ("assign_package", "reset_subscribers", "disable", "enable")
     when_empty = "A location is a site with its package. Add one, import many, or make one from an unknown key."
-    fieldsets = (
-        (None, {"fields": ("code", "name", "package", "keys", "enabled")}),
-        ("Opening hours", {"fields": ("time_zone", "hours")}),
-        ("Volume cap", {"fields": ("volume_cap", "cap_reset")}),
-        (None, {"fields": ("why",)}),
-    )
+
+    def get_fieldsets(self, request: HttpRequest, obj: Location | None = None) -> Any:
+        removal = ("remove_logo",) if obj and obj.logo_summary else ()
+        return (
+            (None, {"fields": ("code", "name", "package", "keys", "enabled", "voucher_only")}),
+            ("Opening hours", {"fields": ("time_zone", "hours")}),
+            ("Volume cap", {"fields": ("volume_cap", "cap_reset")}),
+            ("The visitor's page", {"fields": ("portal_message", "portal_link", "new_logo", "logo", *removal)}),
+            (None, {"fields": ("why",)}),
+        )
+
+    def changeform_view(self, request: HttpRequest, object_id: str | None = None, *args: Any, **options: Any) -> Any:
+        if self.has_change_permission(request) if object_id else self.has_add_permission(request):
+            shrink_upload(request)
+        return super().changeform_view(request, object_id, *args, **options)
 
     def get_search_results(self, request: HttpRequest, rows: QuerySet[Any], text: str) -> tuple[QuerySet[Any], bool]:
         if not text.strip():
@@ -112,6 +141,10 @@ class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
 
     @admin.display(description="Now")
     def state(self, location: Any) -> str:
+        badge = self._openness(location)
+        return format_html("{} {}", badge, words.badge("Voucher only")) if location.voucher_only else badge
+
+    def _openness(self, location: Any) -> str:
         if not location.enabled:
             return words.badge("Disabled", "bad")
         if seconds_until_closing(stored_hours(location.hours), zone_named(location.time_zone), timezone.now()) == 0:
@@ -151,7 +184,8 @@ class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
         }
 
     def more_facts(self, location: Location) -> dict[str, object]:
-        return {"Week": hours_grid(location.hours)}
+        logo = {"Logo": picture(location.portal_logo)} if location.portal_logo else {}
+        return {"Week": hours_grid(location.hours), **logo}
 
     def why_in_use(self, location: Location) -> Iterator[str]:
         if location.subscribers.exists() or location.usage.exists() or location.sessions.exists():
@@ -162,7 +196,10 @@ class LocationAdmin(LocationActions, LocationTransfer, SiteAdmin):
     def question(self, request: HttpRequest, stored: Location, edited: Location) -> Question | None:
         if stored.enabled and not edited.enabled:
             return consequences.of_disabling_locations(Location.objects.filter(pk=stored.pk))
-        return consequences.of_reaching_the_cap(stored, edited)
+        if edited.enabled and edited.voucher_only and not stored.voucher_only:
+            return consequences.of_asking_for_vouchers(stored)
+        # The cap does not throttle a pass, and nobody else gets in.
+        return None if edited.voucher_only else consequences.of_reaching_the_cap(stored, edited)
 
 
 def cap_bar(used: float, cap: int) -> str:

@@ -30,6 +30,10 @@ class Secret(NamedTuple):
     set_by: tuple[str, ...]  # the form's fields
 
 
+class Watched(Secret):
+    """A column that the form changes through other fields, and that may be shown."""
+
+
 @dataclass(frozen=True)
 class Overtaken:
     """A stored value that changed while the form was open. A secret's values are None."""
@@ -58,11 +62,13 @@ class CheckedForm(forms.BaseForm):
     instance: Any
     # By column. The page holds only a keyed hash of each.
     secrets: ClassVar[Mapping[str, Secret]] = {}
+    watched: ClassVar[Mapping[str, Watched]] = {}
     overtaken: tuple[Overtaken, ...] = ()
     opened_at: datetime | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self._watched = {name: getattr(self.instance, name) for name in self.watched}
         # drafts.js brings the typing back, together with `opened_with`. A new entry has nothing to undo.
         if not hasattr(self, "instance") or self.instance.pk is not None:
             self.bound_field_class = NeverRefilled
@@ -93,7 +99,7 @@ class CheckedForm(forms.BaseForm):
         if self.instance.pk is None:
             return ""
         now = timezone.now().isoformat()
-        remembered = {"at": now, "values": self._stored, "secrets": self._digests(now)}
+        remembered = {"at": now, "values": self._stored | self._watched, "secrets": self._digests(now)}
         return signing.Signer(salt=self._salt).sign_object(remembered, compress=True)
 
     @property
@@ -122,6 +128,7 @@ class CheckedForm(forms.BaseForm):
                 self.add_error(
                     change.name, "Someone else changed this too. Saving again replaces their value with this."
                 )
+        self.overtaken += self._changed_watched(remembered["values"])
         return None
 
     def _catch_up(self, opened: Mapping[str, Any]) -> list[Overtaken]:
@@ -155,6 +162,15 @@ class CheckedForm(forms.BaseForm):
         """Whether what was typed turned out, once cleaned, to be the newer value."""
         is_cleaned = change.is_conflict and change.name not in self.errors
         return is_cleaned and bool(getattr(self.instance, change.name) == change.after)
+
+    def _changed_watched(self, opened: Mapping[str, Any]) -> tuple[Overtaken, ...]:
+        """A form that is sent twice finds its own value stored, and undoes nothing."""
+        changes = []
+        for name, (label, set_by) in self.watched.items():
+            stored, is_set = self._watched[name], any(map(self.data.get, set_by))
+            if opened.get(name, stored) != stored and not (is_set and getattr(self.instance, name) == stored):
+                changes.append(Overtaken(name, label, opened[name], stored, False, is_set))
+        return tuple(changes)
 
     def _changed_secrets(self, remembered: Mapping[str, Any]) -> list[Overtaken]:
         digests = self._digests(remembered["at"])

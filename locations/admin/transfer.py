@@ -87,7 +87,7 @@ class SubscriberTransfer(_Transfer):
         return exports.subscribers(query, unseen_blocks=not query.query.where)
 
     def import_pages(self) -> ImportPages:
-        warning = "The file's balances replace the stored ones."
+        warning = "The file's balances replace the stored ones. A pass that the file does not name keeps its balance."
         return ImportPages(self, import_subscribers, layouts.MACL2USERS, warning=warning)
 
 

@@ -12,7 +12,7 @@ from ninja.decorators import decorate_view
 
 from locations.api.errors import Failure
 from locations.models import Location, Package
-from locations.services.site_entries import as_entry
+from locations.services.site_entries import comparable
 
 _IF_MATCH: dict[str, Any] = {
     "alias": "If-Match",
@@ -30,7 +30,7 @@ def documented(status: int = 200) -> dict[str, Any]:
 
 def tag_of(kind: str, thing: Package | Location) -> str:
     """Made from the settings alone, so it is the same in every process and no traffic changes it."""
-    settings = json.dumps([thing.pk, as_entry(kind, thing)], sort_keys=True)
+    settings = json.dumps([thing.pk, comparable(kind, thing)], sort_keys=True)
     return blake2b(settings.encode(), digest_size=16).hexdigest()
 
 

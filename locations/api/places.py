@@ -28,7 +28,7 @@ def _listed() -> QuerySet[Location]:
 
 def _with_code(code: str) -> Location | None:
     # Not by one of its keys: an edit or a deletion must name its target exactly.
-    found = _listed().filter(lookup_keys__folded=fold(code)).first()
+    found = _listed().defer(None).filter(lookup_keys__folded=fold(code)).first()
     return found if found and fold(found.code) == fold(code) else None
 
 
@@ -48,13 +48,19 @@ class LocationInput(Input):
     volume_cap: BytesOrUnlimited = None
     cap_reset: Text | None = Field(None, examples=["first-of-month"])
     voucher_only: bool | None = None
+    portal_message: Text | None = Field(None, examples=["Vouchers are sold at the counter."])
+    portal_link: Text | None = Field(None, examples=["https://example.org/wifi"])
+    portal_logo: Text | None = Field(
+        None, description="A data: URL of a picture, which is shrunk. Left out, it stays; null removes it."
+    )
     last_heard: Text | None = Field(None, description="Ignored, so that a location can be sent back as it was read.")
 
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in super().given().items() if name != "last_heard"}
+        given = {name: value for name, value in super().given().items() if name != "last_heard"}
+        return given | ({"portal_logo": self.portal_logo or ""} if "portal_logo" in given else {})
 
 
-class LocationOutput(Schema):
+class ListedLocation(Schema):
     code: str
     name: str
     package: str = Field(validation_alias="package.name")
@@ -65,13 +71,19 @@ class LocationOutput(Schema):
     volume_cap: int | None = Field(description="Bytes; null is no cap.")
     cap_reset: str
     voucher_only: bool
+    portal_message: str
+    portal_link: str
     last_heard: datetime | None = Field(
         None, description="When its last packet came; null is never. It is not in the ETag."
     )
 
 
+class LocationOutput(ListedLocation):
+    portal_logo: str = Field(description="A data: URL, or empty. Lists leave it out.")
+
+
 class LocationPage(Page):
-    items: list[LocationOutput]
+    items: list[ListedLocation]
 
 
 class Reset(Schema):
@@ -81,6 +93,7 @@ class Reset(Schema):
 class LocationFilter(Paging):
     package: str | None = Field(None, description="A package's name.")
     quiet: bool | None = Field(None, description="Whether it is silent though usually busy.")
+    voucher_only: bool | None = Field(None, description="Whether it rejects devices without a pass.")
 
 
 @router.get("", auth=Token("view_location"), response=answers(LocationPage))
@@ -90,6 +103,8 @@ def list_locations(request: HttpRequest, asked: Query[LocationFilter]) -> Any:
         found = found.filter(package=packages.get(asked.package).pk)
     if asked.quiet is not None:
         found = (found.filter if asked.quiet else found.exclude)(pk__in=list(quiet_locations()))
+    if asked.voucher_only is not None:
+        found = found.filter(voucher_only=asked.voucher_only)
     return page(request, asked, found, ("code",))
 
 
@@ -118,7 +133,7 @@ def get_location(request: HttpRequest, code: str) -> Any:
 )
 @sends_tag
 def replace_location(request: HttpRequest, code: str, body: LocationInput, if_match: IfMatch = None) -> Any:
-    """A field that is left out goes back to its default."""
+    """A field that is left out goes back to its default, except for the logo."""
     return locations.update(request, code, body.given(), merge=False, if_match=if_match)
 
 

@@ -23,7 +23,7 @@ from locations.policy.site import DEFAULT_INTERIM, Client
 
 SECRET_FIELDS = ("secret", "password", "previous_secret", "portal_secret")
 # The fields that name the environment variable which a secret was read from.
-SECRET_OF_VARIABLE = {"secret_env": "secret", "previous_secret_env": "previous_secret"}
+SECRET_OF_VARIABLE = {f"{name}_env": name for name in ("secret", "previous_secret", "portal_secret")}
 
 
 def _address(text: str) -> str:
@@ -158,6 +158,7 @@ class Gateway(SiteModel):
         validators=[check_plain_text],
         help_text="CoovaChilli's uamsecret, with which it signs its redirects to the visitor's page.",
     )
+    portal_secret_env = models.CharField(max_length=100, blank=True, default="", db_default="", editable=False)
     history = HistoricalRecords(excluded_fields=list(SECRET_FIELDS))
 
     class Meta:

@@ -1,16 +1,18 @@
 from collections.abc import Callable
 from datetime import datetime
-from typing import Any
+from typing import Any, ClassVar
 
 from django.core.validators import MinValueValidator
 from django.db import models
 from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
+from locations.logos import logo_from_text, summary_of
 from locations.models.cap_totals import CapEdit, Recount, store_totals, totals_after
 from locations.models.fields import BytesField, check_plain_text, zone_named
 from locations.models.package import Package
-from locations.models.versioned import SiteModel
+from locations.models.portal_texts import checked_link, checked_message
+from locations.models.versioned import SiteModel, SiteQuerySet
 from locations.policy import balances, cycles
 from locations.policy.hours import MAX_HOURS_TEXT, literal_hours, standard_hours, stored_hours
 from locations.policy.rules import fold
@@ -34,6 +36,13 @@ def _key_list(keys: object) -> list[str]:
             raise ValueError(f"{key[:40]!r} is not a key: it takes 1 to {MAX_KEY} printable characters")
         by_folded.setdefault(fold(key), key)
     return list(by_folded.values())
+
+
+class _WithoutLogos(models.Manager["Location"]):
+    """A logo is many times the rest of its row, so it is read only when someone asks for it."""
+
+    def get_queryset(self) -> SiteQuerySet["Location"]:
+        return SiteQuerySet["Location"](self.model, using=self._db).defer("portal_logo")
 
 
 class Location(SiteModel):
@@ -71,9 +80,13 @@ class Location(SiteModel):
         "link", blank=True, default="", db_default="", help_text="The venue's web site, or where vouchers are sold."
     )
     portal_logo = models.TextField("logo", blank=True, default="", db_default="")  # a data: URL
+    # Stands for the logo in the history and wherever locations are compared.
+    logo_summary = models.CharField("logo", max_length=60, blank=True, default="", db_default="", editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     expired_through = models.DateTimeField(null=True, blank=True, editable=False)
-    history = HistoricalRecords(excluded_fields=["created_at", "expired_through"])
+    history = HistoricalRecords(excluded_fields=["created_at", "expired_through", "portal_logo"])
+
+    objects: ClassVar[_WithoutLogos] = _WithoutLogos()
 
     named_by = "code"
     _cap_edit: CapEdit | None = None
@@ -98,7 +111,22 @@ class Location(SiteModel):
             "time_zone": zone_name,
             "hours": self._checked_hours,
             "cap_reset": lambda rule: cycles.format_reset(cycles.parse_reset(rule)),
+            "portal_message": checked_message,
+            "portal_link": checked_link,
+            "portal_logo": logo_from_text,
         }
+
+    @property
+    def is_logo_loaded(self) -> bool:
+        return "portal_logo" in vars(self)
+
+    def summarise_logo(self) -> None:
+        if self.is_logo_loaded:
+            self.logo_summary = summary_of(self.portal_logo)
+
+    def clean_fields(self, exclude: Any = None) -> None:
+        super().clean_fields({*(exclude or ()), *self.get_deferred_fields()})
+        self.summarise_logo()
 
     def _checked_hours(self, text: str) -> str:
         try:
@@ -126,6 +154,7 @@ class Location(SiteModel):
         return {fold(key) for key in (self.code, *self.keys)}
 
     def before_save(self) -> None:
+        self.summarise_logo()
         stored = Location.objects.select_related("package").filter(pk=self.pk).first() if self.pk else None
         self._cap_edit = self.carry_over(stored) if stored else None
 

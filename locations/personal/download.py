@@ -53,4 +53,5 @@ def _rows(table: Own, mac: str) -> list[dict[str, Any]]:
 
 def _staged(row: SubscriberRow) -> dict[str, Any]:
     code = Location.objects.filter(pk=row.location_id).values_list("code", flat=True).first()
-    return {"location_code": code, **row.given, "block": row.block and asdict(row.block)}
+    pass_ = {"pass": asdict(row.pass_)} if row.pass_ else {}
+    return {"location_code": code, **row.given, "block": row.block and asdict(row.block), **pass_}

@@ -35,15 +35,17 @@ FIELDS = {
     ),
     "location": (
         *("code", "name", "package", "keys", "time_zone", "hours", "enabled", "volume_cap", "cap_reset"),
-        "voucher_only",
+        *("voucher_only", "portal_message", "portal_link", "portal_logo"),
     ),
     "gateway": (
         *("name", "address", "secret", "secret_env", "dialect", "vendor_id", "signature", "password"),
         *("location_rules", "default_location", "disconnect_port", "enabled", "previous_secret", "previous_secret_env"),
-        *("interim", "disconnect_by", "quota_counters", "kilobyte"),
+        *("interim", "disconnect_by", "quota_counters", "kilobyte", "portal_secret", "portal_secret_env"),
     ),
 }
 _ALWAYS_WRITTEN = ("reset_every", "dialect")
+# Entries are often written without these, so leaving one out does not remove it.
+_KEPT = (*SECRET_FIELDS, "portal_logo")
 _MAX_PROBLEMS_SHOWN = 50
 
 
@@ -79,9 +81,11 @@ class Change:
 
 
 def as_entry(kind: str, thing: SiteObject, *, secrets: bool = False) -> dict[str, Any]:
-    """`thing` as the site file writes it, with defaults left out."""
+    """`thing` as the site file writes it, with defaults and the logo left out."""
     entry = {}
     for name in FIELDS[kind]:
+        if name == "portal_logo":
+            continue
         column, value = thing._meta.get_field(name), getattr(thing, name)
         assert isinstance(column, models.Field)
         if value in (None, "") or (value == column.get_default() and name not in _ALWAYS_WRITTEN):
@@ -104,11 +108,23 @@ def as_entry(kind: str, thing: SiteObject, *, secrets: bool = False) -> dict[str
     return entry
 
 
+def comparable(kind: str, thing: SiteObject) -> dict[str, Any]:
+    """All that an entry can change: with its secrets, and with its logo in a few words."""
+    entry = as_entry(kind, thing, secrets=True)
+    if isinstance(thing, Location) and thing.logo_summary:
+        entry["portal_logo"] = thing.logo_summary
+    return entry
+
+
+def stored_gateways() -> models.QuerySet[Gateway]:
+    return Gateway.objects.select_related("default_location").defer("default_location__portal_logo")
+
+
 @sensitive_variables()
 def apply_entries(entries: Mapping[str, Sequence[Entry]], *, dry_run: bool = False, why: str = "") -> list[Change]:
     """Make each named entry as it says, and return what changed. Raise `InvalidSite` with every problem found.
 
-    A field that an entry leaves out goes back to its default, except for a gateway's secrets and password.
+    A field that an entry leaves out goes back to its default, except for secrets, a password and a logo.
     """
     make_plan = partial(SitePlan, entries, why)
     return (make_plan() if dry_run else plan_and_store(make_plan)).changes
@@ -137,7 +153,7 @@ class SitePlan:
         return {
             "package": {package.name: package for package in Package.objects.all()},
             "location": {fold(location.code): location for location in Location.objects.select_related("package")},
-            "gateway": {gateway.name: gateway for gateway in Gateway.objects.select_related("default_location")},
+            "gateway": {gateway.name: gateway for gateway in stored_gateways()},
         }
 
     @property
@@ -190,7 +206,7 @@ class SitePlan:
     def _prepare(self, kind: str, name: str, entry: Entry) -> SiteObject | None:
         """Return the entry as a valid, unsaved object, or None if it is stored like that already."""
         thing: SiteObject = self.stored[kind].get(self._identity(kind, name)) or MODELS[kind]()
-        before = as_entry(kind, thing, secrets=True) if thing.pk else {}
+        before = comparable(kind, thing) if thing.pk else {}
         variables = {key: getattr(thing, key, "") for key in SECRET_OF_VARIABLE}
         errors = self._assign(kind, thing, entry)
         thing.taken_names = self._names
@@ -214,7 +230,7 @@ class SitePlan:
             thing.key_owners = None
             if not hasattr(thing, "package"):
                 raise ValidationError({})  # its package has a problem of its own
-        after = as_entry(kind, thing, secrets=True)
+        after = comparable(kind, thing)
         fields = {
             key: ("(hidden)", "(changed)") if key in SECRET_FIELDS else (before.get(key), after.get(key))
             for key in FIELDS[kind]
@@ -244,7 +260,7 @@ class SitePlan:
                     self._assign_reference(thing, column, entry.get(name))
                 elif entry.get(name) is not None:
                     setattr(thing, name, typed(column, entry[name]))
-                elif name not in SECRET_FIELDS:
+                elif name not in _KEPT:
                     setattr(thing, name, column.get_default())
             except ValueError as error:
                 errors[name] = str(error)

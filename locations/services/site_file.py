@@ -2,19 +2,22 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from functools import cache
 from operator import attrgetter
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import tomli_w
 
 from locations.errors import Refused
-from locations.models import Gateway, Location, Package
-from locations.services.site_entries import FIELDS, MODELS, Entry, SiteObject, as_entry
+from locations.models import Location, Package
+from locations.services.site_entries import FIELDS, MODELS, Entry, SiteObject, as_entry, stored_gateways
 from locations.services.toml_nesting import MAX_NESTING, too_deep_at
 
 MAX_SITE_FILE = 20 * 2**20
+_URL = re.compile(r"\s*(data:|https?://)", re.IGNORECASE)
 _HINTS = (
     ("\u201c\u201d\u2018\u2019", "The line has curly quotes; TOML needs straight ones"),
     ("\u00a0", "The line has no-break spaces; TOML needs plain ones"),
@@ -23,8 +26,8 @@ _HINTS = (
 )
 
 
-def read_site(file: BinaryIO) -> dict[str, list[dict[str, Any]]]:
-    """The file's entries by kind, for `apply_entries`."""
+def read_site(file: BinaryIO, folder: Path | None = None) -> dict[str, list[dict[str, Any]]]:
+    """The file's entries by kind, for `apply_entries`. With a `folder`, a logo may be a path from there."""
     raw = file.read(MAX_SITE_FILE + 1)
     if len(raw) > MAX_SITE_FILE:
         raise Refused("the file is larger than the limit of 20 MiB: split it, and load the parts in turn")
@@ -37,6 +40,10 @@ def read_site(file: BinaryIO) -> dict[str, list[dict[str, Any]]]:
             raise Refused(f"unknown section {kind!r}: use " + " or ".join(f"[[{name}]]" for name in close))
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             raise Refused(f"each {kind} must start with [[{kind}]], in double brackets")
+    for entry in document.get("location", ()):
+        logo = entry.get("portal_logo")
+        if folder and isinstance(logo, str) and logo.strip() and not _URL.match(logo):
+            entry["portal_logo"] = folder / logo.strip().replace("\\", "/")
     return document
 
 
@@ -74,17 +81,22 @@ def _hint(text: str, error: Exception) -> str:
     return next((f". {hint}" for marks, hint in _HINTS if any(mark in line for mark in marks)), "")
 
 
-def write_site(*, secrets: bool = False) -> str:
+def write_site(*, secrets: bool = False, write_logo: Callable[[str], str] = str) -> str:
+    """`write_logo` is given each different logo once, and returns what the file says for it."""
+    written = cache(write_logo)
+    with_logo = Location.objects.exclude(portal_logo="").values_list("pk", "portal_logo")
+    logos = {pk: written(logo) for pk, logo in with_logo.iterator(100)}
     stored: dict[str, Iterable[SiteObject]] = {
         "package": Package.objects.all(),
         "location": Location.objects.select_related("package"),
-        "gateway": Gateway.objects.select_related("default_location"),
+        "gateway": stored_gateways(),
     }
     blocks = []
     for kind, things in stored.items():
         # Sorted here, as are tables' keys, so that every database gives the same file.
         for thing in sorted(things, key=attrgetter(FIELDS[kind][0])):
-            blocks.append(write_entry(kind, as_entry(kind, thing, secrets=secrets)))
+            logo = {"portal_logo": logos[thing.pk]} if kind == "location" and thing.pk in logos else {}
+            blocks.append(write_entry(kind, as_entry(kind, thing, secrets=secrets) | logo))
     return "\n".join(blocks)
 
 

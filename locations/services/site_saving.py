@@ -1,5 +1,6 @@
 """Storing edits of the site in few statements, and without locking a row that a packet needs."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -14,7 +15,7 @@ from locations.services.chunks import in_chunks
 
 _BATCH = 500
 # PostgreSQL takes naming the unique `code` for a change of key, and then keeps new subscribers out until the commit.
-_UPDATED = [f.name for f in Location._meta.concrete_fields if f.name not in ("id", "code", "created_at")]
+_UPDATED = [f.name for f in Location._meta.concrete_fields if f.name not in ("id", "code", "created_at", "portal_logo")]
 
 
 class Plan(Protocol):
@@ -50,13 +51,17 @@ def cap_edits(edits: Sequence[Edited]) -> list[CapEdit]:
 def save_locations(edits: Sequence[Edited], why: str) -> None:
     """Together, since there may be thousands and their keys may trade places. Call it in a transaction."""
     caps = cap_edits(edits)
+    for edit in edits:
+        edit.location.summarise_logo()
     old = [location for stored, location in edits if stored]
     rekeyed = [at for stored, at in edits if stored is None or stored.folded_keys() != at.folded_keys()]
     for batch in _batches([location for location in rekeyed if location.pk]):
         LocationKey.objects.filter(location__in=batch).delete()
     for batch in _batches(old):
-        Location.objects.bulk_create(batch, update_conflicts=True, unique_fields=["id"], update_fields=_UPDATED)
+        rows = map(_without_logo, batch)
+        Location.objects.bulk_create(rows, update_conflicts=True, unique_fields=["id"], update_fields=_UPDATED)
         Location.history.bulk_history_create(batch, update=True, default_change_reason=why)
+    _replace_logos(edits)
     for batch in _batches([location for stored, location in edits if stored is None]):
         bulk_create_with_history(batch, Location, default_change_reason=why)
     for batch in _batches(rekeyed):
@@ -67,6 +72,23 @@ def save_locations(edits: Sequence[Edited], why: str) -> None:
     for stored, location in edits:
         if stored and stored.code != location.code:
             Location.objects.filter(pk=location.pk).update(code=location.code)
+
+
+def _without_logo(location: Location) -> Location:
+    """For an upsert, which would read and send every logo though it updates none."""
+    row = copy(location)
+    row.portal_logo = ""
+    return row
+
+
+def _replace_logos(edits: Sequence[Edited]) -> None:
+    by_logo = defaultdict(list)
+    for stored, location in edits:
+        if stored and stored.logo_summary != location.logo_summary:
+            by_logo[location.portal_logo].append(location)
+    for logo, locations in by_logo.items():
+        for batch in _batches(locations):
+            Location.objects.filter(pk__in=[location.pk for location in batch]).update(portal_logo=logo)
 
 
 def _batches(locations: list[Location]) -> list[list[Location]]:

@@ -10,8 +10,9 @@ from django.views.decorators.debug import sensitive_variables
 from msgspec.structs import replace
 
 from locations.models import BlockedMac, Gateway, Location, Package
+from locations.models.gateway import SECRET_OF_VARIABLE
 from locations.policy.site import Site
-from locations.services.site_entries import MODELS, SitePlan
+from locations.services.site_entries import MODELS, SitePlan, stored_gateways
 from locations.services.site_file import read_site
 from locations.services.snapshot import current_site, places_of
 
@@ -31,7 +32,7 @@ def stored_site() -> SiteSource:
     """Without the state of its caps, which is today's."""
     site = replace(current_site(), capped_until={})
     locations = {one.pk: one for one in Location.objects.select_related("package")}
-    gateways = {one.pk: one for one in Gateway.objects.select_related("default_location")}
+    gateways = {one.pk: one for one in stored_gateways()}
     if not (site.places.keys() <= locations.keys() and site.clients.keys() <= gateways.keys()):
         return stored_site()  # something was deleted meanwhile
     packages = list(Package.objects.values_list("name", flat=True))
@@ -47,10 +48,12 @@ class _PlanFromNothing(SitePlan):
 def site_in_file(file: BinaryIO) -> SiteSource:
     """It needs no database."""
     entries, stand_in = read_site(file), secrets.token_hex(16)
+    for entry in entries.get("location", ()):
+        entry.pop("portal_logo", None)  # it decides nothing, and its file may be elsewhere
     for entry in entries.get("gateway", ()):
-        for field in ("secret", "previous_secret"):
-            if isinstance(variable := entry.get(f"{field}_env"), str) and not os.environ.get(variable):
-                del entry[f"{field}_env"]
+        for key in SECRET_OF_VARIABLE:
+            if isinstance(variable := entry.get(key), str) and not os.environ.get(variable):
+                del entry[key]
         if "secret_env" not in entry:
             entry.setdefault("secret", stand_in)
     things = _PlanFromNothing(entries, "").stored

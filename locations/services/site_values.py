@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from django.db import models
 from django.views.decorators.debug import sensitive_variables
 
+from locations.logos import logo_from_file
 from locations.models import Gateway
 from locations.models.fields import BytesField, SecondsField, SpeedField
 from locations.models.gateway import SECRET_FIELDS, SECRET_OF_VARIABLE
@@ -27,6 +29,12 @@ def typed(column: "models.Field[Any, Any]", value: Any) -> Any:
         if not isinstance(text, str):
             raise ValueError("must be a text in quotes")
         return text
+    if isinstance(column, models.TextField):
+        # Only `read_site` makes a Path, and only for a command. No request or table can.
+        if isinstance(value, Path):
+            return logo_from_file(value)
+        if not isinstance(value, str):
+            raise ValueError("must be a text in quotes")
     if isinstance(column, models.BooleanField) and not isinstance(value, bool):
         raise ValueError(f"must be true or false without quotes, not {value!r}")
     if isinstance(column, models.IntegerField):

@@ -141,6 +141,10 @@ def flag(cell: str) -> bool:
     return _FLAGS[cell.lower()]
 
 
+def amount(limit: int | None) -> int | str:
+    return UNLIMITED if limit is None else limit
+
+
 def write_keys(keys: list[str]) -> str:
     plain = "|".join(keys)
     return json.dumps(keys, ensure_ascii=False) if plain.startswith("[") or "|" in "".join(keys) else plain
@@ -165,8 +169,8 @@ def write_lists(lists: Mapping[str, int] | None) -> str:
 def lists(cell: str, size: Callable[[str], int]) -> dict[str, int]:
     found = {}
     for part in filter(str.strip, text(cell).split(";")):
-        name, _, amount = map(str.strip, part.rpartition("="))
+        name, _, written = map(str.strip, part.rpartition("="))
         if not name or name in found:
             raise ValueError(f"{quoted(cell)} does not give each list once: write it like video=1048576;music=0")
-        found[name] = size(amount)
+        found[name] = size(written)
     return found

@@ -3,27 +3,28 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator
 from datetime import datetime
-from itertools import groupby, islice
-from typing import Any, TypeAlias, TypeVar
+from itertools import groupby
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from locations.database.limits import long_job
-from locations.models import BlockedMac, CapUsage, Location, LocationUsage, Session, Subscriber
+from locations.models import CapUsage, Location, LocationUsage, Session
 from locations.models.package import REPLY_FIELDS, SPEED_FIELDS
 from locations.policy import cycles
 from locations.policy.speeds import format_speed
 from locations.policy.units import MAX_COUNTER
 from locations.reply_attributes import stored_lines
 from locations.transfer import cells
-from locations.transfer.layouts import LOCATIONS, SUBSCRIBERS
+from locations.transfer.layouts import LOCATIONS
+from locations.transfer.pieces import PIECE as PIECE
+from locations.transfer.pieces import Rows as Rows
+from locations.transfer.pieces import pieces
+from locations.transfer.subscriber_exports import legacy_subscribers as legacy_subscribers
+from locations.transfer.subscriber_exports import subscribers as subscribers
 
-PIECE = 1000  # rows
-# The old server refills a subscriber whose cycle began long ago, but not one with no start.
-_LONG_AGO = "2000-01-01 00:00:00"
 _SESSION_COLUMNS = {
     **{name: name for name in ("id", "parent_id", "mac")},
     "location": "location__code",
@@ -33,9 +34,6 @@ _SESSION_COLUMNS = {
     "time_used": "counted_time",
     "volume_used": "counted_volume",
 }
-
-_Item = TypeVar("_Item")
-Rows: TypeAlias = Iterator[Sequence[object]]  # the header first
 
 
 def as_csv(rows: Rows, *, marked: bool = False) -> Generator[str, None, None]:
@@ -52,86 +50,23 @@ def as_csv(rows: Rows, *, marked: bool = False) -> Generator[str, None, None]:
     if marked:
         yield "\ufeff"
     with long_job():
-        for piece in _pieces(rows):
+        for piece in pieces(rows):
             text = io.StringIO()
             csv.writer(text).writerows(map(written, row) for row in piece)
             yield text.getvalue()
 
 
-def _pieces(items: Iterable[_Item]) -> Iterator[list[_Item]]:
-    remaining = iter(items)
-    while piece := list(islice(remaining, PIECE)):
-        yield piece
-
-
-def _amount(amount: int | None) -> int | str:
-    return cells.UNLIMITED if amount is None else amount
-
-
-def _subscribers_with_blocks(query: QuerySet[Subscriber]) -> Iterator[tuple[dict[str, Any], BlockedMac | None]]:
-    fields = [field.name for field in Subscriber._meta.concrete_fields]
-    found = query.order_by("mac", "location_id").values(
-        *fields, "location__code", "location__expired_through", "location__package__service"
-    )
-    for piece in _pieces(found.iterator(PIECE)):
-        blocks = {block.mac: block for block in BlockedMac.objects.filter(mac__in=[row["mac"] for row in piece])}
-        for row in piece:
-            # Only this installation knows that an edit has ended the cycle.
-            over = row["location__expired_through"]
-            if over and row["cycle_start"] and row["cycle_start"] <= over:
-                row["cycle_start"] = None
-            yield row, blocks.get(row["mac"])
-
-
-def _block_cells(block: BlockedMac | None) -> dict[str, object]:
-    if block is None:
-        return {"blocked": False}
-    return {
-        "blocked": True,
-        "block_reason": block.reason,
-        "blocked_by": block.blocked_by,
-        "blocked_at": block.blocked_at,
-    }
-
-
-def subscribers(query: QuerySet[Subscriber], *, unseen_blocks: bool = False) -> Rows:
-    """With `unseen_blocks`, a blocked MAC that no location has seen gets a row with no location."""
-    yield (header := list(SUBSCRIBERS.columns))
-    for row, block in _subscribers_with_blocks(query):
-        row |= {name: _amount(row[name]) for name in ("time_left", "volume_left", "time_quota", "volume_quota")}
-        row |= {"location": row["location__code"], "access_lists": cells.write_lists(row["lists"])}
-        yield list(map((row | _block_cells(block)).get, header))
-    if unseen_blocks:
-        seen = Subscriber.objects.filter(mac=OuterRef("mac"))
-        for block in BlockedMac.objects.exclude(Exists(seen)).order_by("mac").iterator(PIECE):
-            yield list(map(({"mac": block.mac} | _block_cells(block)).get, header))
-
-
-def legacy_subscribers(query: QuerySet[Subscriber]) -> Rows:
-    """As MACL2USERS, for the way back."""
-
-    def local(moment: datetime | None) -> str | None:
-        return f"{timezone.localtime(moment):%Y-%m-%d %H:%M:%S}" if moment else None
-
-    yield "USERNAME", "LocId", "TimeQuota", "VolumeQuota", "STATUS", "PKGID", "LASTLOGINTIME", "LASTRSTTIME"
-    for row, block in _subscribers_with_blocks(query):
-        yield (
-            bytes.fromhex(row["mac"].replace(":", "")).hex(".", 2),
-            *(row["location__code"], row["time_left"], row["volume_left"], 0 if block else 1),
-            *(row["location__package__service"], local(row["last_login_at"]), local(row["cycle_start"]) or _LONG_AGO),
-        )
-
-
-def locations(query: QuerySet[Location]) -> Rows:
+def locations(query: QuerySet[Location], *, logos: bool = False) -> Rows:
     """Each with its package's terms, so that the file stands alone."""
     now, used = timezone.now(), Counter[tuple[int, datetime]]()
     for pk, end, volume in CapUsage.objects.filter(period_end__gt=now).values_list("location", "period_end", "volume"):
         used[pk, end] += volume
-    yield (header := list(LOCATIONS.columns))
+    yield (header := [name for name in LOCATIONS.columns if logos or name != "portal_logo"])
+    query = query.defer(None) if logos else query
     for location in query.select_related("package").order_by("code").iterator(PIECE):
         package, place = location.package, location.place()
         row = vars(package) | vars(location)
-        row |= {"package": package.name, "time": _amount(package.time), "volume": _amount(package.volume)}
+        row |= {"package": package.name, "time": cells.amount(package.time), "volume": cells.amount(package.volume)}
         row |= {"keys": cells.write_keys(location.keys), "access_lists": cells.write_lists(package.access_lists)}
         row |= {name: format_speed(row[name]) for name in SPEED_FIELDS if row[name]}
         row |= {name: ", ".join(stored_lines(row[name])) for name in REPLY_FIELDS}

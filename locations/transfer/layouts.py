@@ -28,6 +28,7 @@ SUBSCRIBERS = Layout(
         *("mac", "location", "time_left", "volume_left", "time_quota", "volume_quota", "access_lists", "cycle_start"),
         *("time_out_at", "volume_out_at", "created_at", "seen_at", "last_login_at", "last_outcome"),
         *("blocked", "block_reason", "blocked_by", "blocked_at"),
+        *("pass_package", "pass_from", "pass_until", "pass_everywhere"),
     ),
     required=MACL2USERS.required,
 )
@@ -55,6 +56,7 @@ LOCATIONS = Layout(
         *("cap_period_end", "package", "service", "time", "volume", "reset_every", "fair_use", "login_timeout"),
         *("idle_timeout", "max_grant", "next_service", "access_lists", "parallel_visits"),
         *("download", "upload", "fair_use_download", "fair_use_upload", "reply", "fair_use_reply"),
+        *("voucher_only", "portal_message", "portal_link", "portal_logo"),
     ),
     required=("code", "package"),
 )

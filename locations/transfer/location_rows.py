@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from sys import intern
 from typing import Any
 
+from locations.logos import logo_from_text
 from locations.models.package import REPLY_FIELDS, SPEED_FIELDS
 from locations.policy.cycles import CALENDAR_RULES, format_reset, parse_reset
 from locations.policy.hours import literal_hours
@@ -41,7 +43,9 @@ class LocationRows:
             **dict.fromkeys(("code", "package", "service", "next_service"), cells.code),
             **dict.fromkeys(("name", "time_zone"), cells.text),
             "hours": self._hours,
-            **dict.fromkeys(("enabled", "fair_use", "parallel_visits"), cells.flag),
+            **dict.fromkeys(("enabled", "fair_use", "parallel_visits", "voucher_only"), cells.flag),
+            **dict.fromkeys(("portal_message", "portal_link"), cells.prose),
+            "portal_logo": lambda cell: intern(logo_from_text(cell)),  # thousands of rows may have the same
             **dict.fromkeys(("time", "login_timeout", "idle_timeout"), self._duration),
             **dict.fromkeys(("volume", "volume_cap", "max_grant"), self._size),
             **dict.fromkeys(("reset_every", "cap_reset"), self._reset_rule),
@@ -88,6 +92,8 @@ class LocationRows:
                 reader.note(name, doubt)
         if reader.legacy and reader.has("cap_used"):
             values["cap_used"] = values["cap_used"] or 0
+        if reader.has("portal_logo"):
+            values["portal_logo"] = values["portal_logo"] or ""  # None would keep the stored one
         return values | {"cap_period_end": reader.moment("cap_period_end")}
 
     def _claim(self, name: str, key: str, row: LocationRow) -> None:

@@ -195,7 +195,8 @@ class _Plan:
 
 def _shown(line: int, change: Change) -> tuple[str, ...]:
     def spelt(value: object) -> str:
-        return "(default)" if value is None else ", ".join(value) if isinstance(value, list) else str(value)
+        text = "(default)" if value is None else ", ".join(value) if isinstance(value, list) else str(value)
+        return text.replace("\n", "<LF>")
 
     details = [
         f"{name}: {spelt(after)}" if change.created else f"{name}: {spelt(before)} -> {spelt(after)}"

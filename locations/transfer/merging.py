@@ -10,7 +10,7 @@ from typing import TypeAlias
 from django.utils import timezone
 from msgspec.structs import replace
 
-from locations.models import BlockedMac
+from locations.models import BlockedMac, Pass
 from locations.policy import balances, kicks
 from locations.policy.site import Place, Site
 from locations.policy.state import Balance
@@ -18,6 +18,7 @@ from locations.policy.units import rough_duration, rough_size
 from locations.policy.vocabulary import DisconnectCause
 from locations.services.ledger import Ledger
 from locations.transfer.cells import UNLIMITED
+from locations.transfer.merging_passes import ImportedPasses, is_of_terms
 from locations.transfer.report import Report
 from locations.transfer.subscriber_rows import SubscriberRow
 
@@ -34,6 +35,7 @@ class Merged:
     new_blocks: list[BlockedMac] = field(default_factory=list)
     notes: list[tuple[int, str]] = field(default_factory=list)
     changes: list[Callable[[], tuple[str, ...]]] = field(default_factory=list)
+    new_passes: list[Pass] = field(default_factory=list)
 
     def tell(self, report: Report) -> None:
         for line, text in self.notes:
@@ -43,12 +45,14 @@ class Merged:
 
 
 def merge(ledger: Ledger, devices: Devices, site: Site, actor: str) -> Merged:
-    merged = Merged()
+    passes = ImportedPasses(ledger, devices, site, actor)
+    merged = Merged(new_passes=passes.new)
     for mac, rows in devices.items():
         _block(ledger, mac, rows, site, actor, merged)
+        merged.notes += passes.give(rows)
         for row in rows:
             if row.location_id in site.places:
-                _set_balance(ledger, row, site, merged)
+                _merge_row(ledger, row, passes, site, merged)
             elif row.location_id:
                 merged.fates["skipped"] += 1
                 merged.notes.append((row.line, "A row is skipped, as its location was deleted during the import"))
@@ -69,8 +73,21 @@ def _block(ledger: Ledger, mac: str, rows: list[SubscriberRow], site: Site, acto
         merged.new_blocks.append(BlockedMac(mac=mac, reason=block.reason, blocked_by=by, blocked_at=at))
 
 
-def _set_balance(ledger: Ledger, row: SubscriberRow, site: Site, merged: Merged) -> None:
-    device, now, place = ledger.device(row.mac), ledger.now, site.places[row.location_id]
+def _merge_row(ledger: Ledger, row: SubscriberRow, passes: ImportedPasses, site: Site, merged: Merged) -> None:
+    """A balance is never taken for that of another package."""
+    place = passes.place_of(row)
+    if is_of_terms(row, place):
+        _set_balance(ledger, row, place, site, merged)
+    elif place.id not in ledger.device(row.mac).balances:
+        _set_balance(ledger, replace(row, given=row.given | balances.refill_values(place.terms)), place, site, merged)
+    else:
+        merged.fates["skipped"] += 1
+        cause = "the device keeps the balance of its pass here" if place.pass_ else "its pass is not in force here"
+        merged.notes.append((row.line, f"A row's balance is skipped, as {cause}"))
+
+
+def _set_balance(ledger: Ledger, row: SubscriberRow, place: Place, site: Site, merged: Merged) -> None:
+    device, now = ledger.device(row.mac), ledger.now
     old = device.balances.get(place.id)
     # A stored subscriber keeps the moment when it was first seen.
     if old and all(getattr(old, name) == value for name, value in row.given.items() if name != "created_at"):
@@ -85,7 +102,7 @@ def _set_balance(ledger: Ledger, row: SubscriberRow, site: Site, merged: Merged)
     elif device.sessions:
         ledger.disconnect(kicks.emptied(device.sessions.values(), balance, site, now))
     if device.sessions:
-        ledger.disconnect(kicks.due_full_speed(device.sessions.values(), balance, site, now))
+        ledger.disconnect(kicks.due_full_speed(device.sessions.values(), balance, site, now, place))
 
 
 def _imported(row: SubscriberRow, old: Balance | None, place: Place, now: datetime) -> Balance:

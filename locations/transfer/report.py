@@ -78,6 +78,7 @@ class Report:
         self.preview: list[tuple[str, ...]] = []
         self.counts: dict[str, Counter[str]] = {}
         self.blocked = 0
+        self.passes = 0  # that the file gives
         self.audit: AuditRecord | None = None
         self.rows_left = 0  # for the sweep to apply
         self.fingerprint = ""  # of all that a dry run would change, where traffic does not alter that
@@ -124,6 +125,8 @@ class Report:
         ]
         if self.blocked:
             lines.append(f"{counted(self.blocked, 'device')} blocked by the file.")
+        if self.passes:
+            lines.append(f"{self.passes:,} {'pass' if self.passes == 1 else 'passes'} given by the file.")
         if self._skipped:
             total = counted(sum(count for count, _ in self._skipped.values()), "line")
             lines.append(f"Skipped {total}: {', '.join(_with_lines(self._skipped))}.")

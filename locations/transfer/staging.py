@@ -17,7 +17,7 @@ from msgspec import msgpack
 
 from locations.database.limits import is_row_conflict
 from locations.errors import Refused
-from locations.models import AuditRecord, BlockedMac, ImportChunk, PendingImport
+from locations.models import AuditRecord, BlockedMac, ImportChunk, Pass, PendingImport
 from locations.policy.site import Site
 from locations.services.chunks import paced, until_none_left
 from locations.services.ledger import held_ledger
@@ -125,6 +125,7 @@ def apply_staged(pending: PendingImport, report: Report) -> None:
     pending.record.refresh_from_db()
     report.counts["subscribers"] = Counter({**report.tally("subscribers"), **pending.record.after["subscribers"]})
     report.blocked = pending.record.after.get("blocked", 0)
+    report.passes = pending.record.after.get("passes", 0)
 
 
 def finish_imports() -> int:
@@ -215,6 +216,7 @@ def _store(devices: Devices, site: Site, report: Report) -> Merged:
     with held_ledger(devices) as ledger:
         merged = merge(ledger, devices, site, report.job.actor)
     BlockedMac.objects.bulk_create(merged.new_blocks)
+    Pass.objects.bulk_create(merged.new_passes)
     return merged
 
 
@@ -228,5 +230,7 @@ def _count(pending: PendingImport, rows: int, results: list[Merged]) -> None:
         fates.update(merged.fates)
         if merged.blocked:
             record.after["blocked"] = record.after.get("blocked", 0) + merged.blocked
+        if merged.new_passes:
+            record.after["passes"] = record.after.get("passes", 0) + len(merged.new_passes)
     record.after["subscribers"] = dict(fates)
     record.save(update_fields=["after"])

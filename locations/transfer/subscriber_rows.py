@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from locations.policy.balances import expired_through
 from locations.policy.rules import fold
@@ -17,6 +18,7 @@ from locations.transfer.layouts import MACL2USERS, SUBSCRIBERS
 from locations.transfer.moments import lacks_time
 from locations.transfer.reader import Reader
 from locations.transfer.report import Report, quoted
+from locations.transfer.row_passes import PASS_MOMENTS, PassCells, RowPass
 from locations.transfer.sheet_cells import NumberCell
 from locations.transfer.statuses import is_active
 
@@ -34,17 +36,19 @@ class Block(Struct, array_like=True, gc=False):
 
 class SubscriberRow(Struct, array_like=True, gc=False):
     mac: str
-    location_id: int  # 0 in a row that only blocks
+    location_id: int  # 0 in a row that only blocks, or gives a pass for everywhere
     line: int
     given: dict[str, Any]  # the fields of `Balance` that the file has
     block: Block | None
+    pass_: RowPass | None = None
 
 
 class SubscriberRows:
     def __init__(self, path: Path, site: Site, now: datetime, report: Report) -> None:
         self.site, self.now = site, now
         layouts = (MACL2USERS, SUBSCRIBERS)
-        self.reader = Reader(path, layouts, report, amounts=_AMOUNTS, moments=(*_MOMENTS, "blocked_at"))
+        self.reader = Reader(path, layouts, report, amounts=_AMOUNTS, moments=(*_MOMENTS, "blocked_at", *PASS_MOMENTS))
+        self._passes = PassCells(self.reader, site, now)
         self._moments = [name for name in _MOMENTS if self.reader.has(name)]
         self._statuses: set[str] = set()
         if self.reader.legacy and not self.reader.has("status"):
@@ -57,11 +61,15 @@ class SubscriberRows:
             mac = reader.read("mac", cells.mac, required=True)
             block = self._legacy_block() if reader.legacy else self._block()
             place, given = None, {}
-            if reader.legacy or not block or reader.cell("location") or reader.cell("time_left"):
+            pass_ = self._passes.read()
+            is_for_device = pass_.everywhere if pass_ else block or reader.cell("pass_package")
+            if reader.legacy or not is_for_device or reader.cell("location") or reader.cell("time_left"):
                 place = reader.read("location", self._place, required=True)
+                if place and pass_:
+                    place = replace(place, terms=self.site.packages[pass_.package_id], expired_through=None)
                 given = self._balance(place)
             if mac and not reader.is_bad:
-                yield SubscriberRow(mac, place.id if place else 0, line, given, block)
+                yield SubscriberRow(mac, place.id if place else 0, line, given, block, pass_)
 
     def _place(self, cell: str) -> Place:
         if not (isinstance(cell, NumberCell) and cell.isdigit()):  # all of its digits are there, in whatever format
@@ -116,7 +124,8 @@ class SubscriberRows:
         left = given[f"{kind}_left"]
         quota = given.get(f"{kind}_quota", full)  # an export's own quota includes the top-ups
         if full is not None and quota is not None and (left is None or left > max(full, quota)):
-            self.reader.note(f"{kind}_left", "is more than the location's package gives, and is imported as it is")
+            whose = "pass's" if self.reader.cell("pass_package") else "location's"
+            self.reader.note(f"{kind}_left", f"is more than the {whose} package gives, and is imported as it is")
 
     def _amount(self, name: str, parse: Callable[[str], int], full: int | None, *, started: bool) -> int | None:
         reader, cell = self.reader, self.reader.cell(name)

@@ -48,6 +48,7 @@ def _compare(batches: Iterable[Devices], site: Site, report: Report) -> None:
         merged.tell(report)
         report.tally("subscribers").update(merged.fates)
         report.blocked += merged.blocked
+        report.passes += len(merged.new_passes)
 
 
 def _check_repeats(spool: Spool, column: str, report: Report) -> None:
@@ -55,7 +56,7 @@ def _check_repeats(spool: Spool, column: str, report: Report) -> None:
     for row in spool.repeated():
         if first is None or _identity(row) != _identity(first):
             first = row
-        elif row.given == first.given and bool(row.block) == bool(first.block):
+        elif (row.given, row.pass_) == (first.given, first.pass_) and bool(row.block) == bool(first.block):
             report.note(row.line, "A row repeats an earlier one, and counts once")
         else:
             cause = f"line {first.line} gives {row.mac} other values at the same location: keep one of the rows"

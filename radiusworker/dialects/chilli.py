@@ -16,6 +16,7 @@ class Chilli(Hotspot):
     disconnect_by = ("User-Name", "Acct-Session-Id")
     disconnect_needs = {"User-Name": "CoovaChilli does not answer a Disconnect without it"}
     gone_causes = (None, 503)  # its NAK gives no cause
+    signs_redirects = True
     hints = {
         "password": "CoovaChilli sends each device's MAC as its password, so leave this empty.",
         "disconnect_port": "CoovaChilli listens only if coaport is set: give the same port.",

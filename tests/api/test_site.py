@@ -13,9 +13,7 @@ FREE = "/packages/Free 300"
 
 def test_the_api_has_every_field_of_the_site_file():
     assert tuple(PackageInput.model_fields) == tuple(PackageOutput.model_fields) == FIELDS["package"]
-    assert (
-        tuple(LocationInput.model_fields) == tuple(LocationOutput.model_fields) == (*FIELDS["location"], "last_heard")
-    )
+    assert {*LocationInput.model_fields} == {*LocationOutput.model_fields} == {*FIELDS["location"], "last_heard"}
 
 
 def test_a_new_site_is_served_at_once(api, server):

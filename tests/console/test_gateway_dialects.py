@@ -17,6 +17,7 @@ from tests.support.hotspot import gateway
 from tests.support.phone import load_site
 
 ADD = "/admin/locations/gateway/add/"
+UAM = "new_portal_secret"
 HOTSPOT_UNUSED = {"vendor_id", "quota_counters", "kilobyte"}
 
 
@@ -49,7 +50,7 @@ def said_after_saving(editor, **typed):
 def test_the_served_form_fits_the_stored_dialect(noc, site, dialect, unused, said, unsaid):
     Gateway.objects.update(dialect=dialect, vendor_id=9)
     page = noc.get(change_url(Gateway.objects.get()))
-    assert hidden(page) == unused
+    assert hidden(page) == unused | (set() if dialect == "chilli" else {UAM})
     assert said in text(page)
     assert unsaid not in text(page)
 
@@ -64,7 +65,7 @@ def test_a_third_partys_dialect_is_asked_what_it_uses(noc, site, monkeypatch):
     monkeypatch.setitem(dialects.registered, "own", Own)
     Gateway.objects.update(dialect="own")
     page = noc.get(change_url(Gateway.objects.get()))
-    assert hidden(page) == {"interim", "quota_counters", "kilobyte"}
+    assert hidden(page) == {"interim", "quota_counters", "kilobyte", UAM}
     assert all(words in text(page) for words in ("it has NAS-Port and User-Name", "<b>Ours</b>"))
 
 
@@ -73,7 +74,7 @@ def test_without_scripts_any_dialect_can_be_added_or_changed_to(noc, site):
     editor = Editor(noc, Gateway.objects.get())
     assert not editor.save(dialect="adc")
     assert "is required for the ADC SG-1" in text(editor.page)
-    assert hidden(editor.page) == {"interim", "kilobyte"}
+    assert hidden(editor.page) == {"interim", "kilobyte", UAM}
     assert editor.save(vendor_id="9")
 
 
@@ -103,7 +104,7 @@ def test_a_conflict_over_a_hidden_field_shows_the_field(noc, site):
     editor = Editor(noc, stored("chilli"))
     stored("chilli", 'interim = "2m"')
     assert not editor.save(dialect="huawei", interim="3m")
-    assert hidden(editor.page) == {"vendor_id"}
+    assert hidden(editor.page) == {"vendor_id", UAM}
     assert "Someone else changed this too" in text(editor.page)
 
 

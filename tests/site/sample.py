@@ -5,6 +5,8 @@ import io
 from django.core.management import call_command
 
 SECRET, PASSWORD = ' hush \\ "hush" ', "hush-password"
+_DOT = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABAQAAAAA3bvkkAAAACklEQVR4nGNgAAAAAgABSK+kcQAAAABJRU5ErkJggg=="
+LOGO = f"data:image/png;base64,{_DOT}"
 FULL = r"""[[package]]
 name = "Day pass"
 service = "PASS"
@@ -41,6 +43,9 @@ enabled = false
 volume_cap = "500 GiB"
 cap_reset = "7d"
 voucher_only = true
+portal_message = "Welcome!\nVouchers are sold at the \"Bar\"."
+portal_link = "https://example.org/wifi?from=portal"
+portal_logo = "LOGO"
 
 [[location]]
 code = "100"
@@ -61,6 +66,7 @@ interim = "10m"
 disconnect_by = ["User-Name", "Event-Timestamp"]
 quota_counters = "per-grant"
 kilobyte = 1000
+portal_secret = "hush-uam"
 
 [[gateway]]
 name = "sg1"
@@ -69,7 +75,7 @@ secret = "hush-two"
 dialect = "adc"
 vendor_id = 32473
 enabled = false
-"""
+""".replace("LOGO", LOGO)
 
 
 def dumpsite(*options):

@@ -10,17 +10,18 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from locations.models import Gateway, Location, LocationKey, Package, SiteVersion
+from locations.models.gateway import SECRET_OF_VARIABLE
 from locations.policy import balances
 from locations.services.site_entries import FIELDS
 from locations.services.snapshot import current_site
-from tests.site.sample import FULL, PASSWORD, SECRET, dumpsite, edited
+from tests.site.sample import FULL, LOGO, PASSWORD, SECRET, dumpsite, edited
 
 
 def test_every_field_survives_the_round_trip(loadsite):
     assert loadsite(FULL).endswith("6 created, 0 updated, 0 unchanged.\n")
     assert dumpsite("--with-secrets") == FULL
     for kind, entries in tomllib.loads(FULL).items():
-        assert set().union(*entries) == set(FIELDS[kind]) - {"secret_env", "previous_secret_env"}
+        assert set().union(*entries) == set(FIELDS[kind]) - set(SECRET_OF_VARIABLE)
 
 
 def test_values_are_stored_as_meant(loadsite):
@@ -45,7 +46,8 @@ def test_unnamed_entries_are_left_alone_and_left_out_fields_go_back_to_their_def
     loadsite(FULL)
     loadsite('[[location]]\ncode = "007"\npackage = "Day pass"')
     start, end = FULL.index('name = "Caf'), FULL.index('\n[[location]]\ncode = "100"')
-    assert dumpsite("--with-secrets") == FULL[:start] + 'package = "Day pass"\n' + FULL[end:]
+    left = f'package = "Day pass"\nportal_logo = "{LOGO}"\n'
+    assert dumpsite("--with-secrets") == FULL[:start] + left + FULL[end:]
     assert "vlan_102" not in current_site().by_key
 
 

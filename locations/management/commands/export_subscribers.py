@@ -7,7 +7,7 @@ from locations.transfer.commands import ExportCommand
 
 
 class Command(ExportCommand):
-    help = "Write the subscribers, their balances and blocks as CSV, which import_subscribers reads."
+    help = "Write the subscribers, their balances, blocks and passes as CSV, which import_subscribers reads."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         super().add_arguments(parser)

@@ -24,7 +24,7 @@ class Command(ServiceCommand):
     def handle(self, file: str, dry_run: bool, **options: Any) -> None:
         try:
             with sys.stdin.buffer if file == "-" else Path(file).open("rb") as source:
-                entries = read_site(source)
+                entries = read_site(source, Path(file).parent)
             changes = apply_entries(entries, dry_run=dry_run, why=f"loadsite by {command_line_actor()}")
         except OSError as error:
             raise Refused(f"cannot read {file}: {error.strerror}") from None
@@ -46,4 +46,4 @@ class Command(ServiceCommand):
 
 
 def _shown(value: object) -> object:
-    return "(default)" if value is None else value
+    return "(default)" if value is None else str(value).replace("\n", "\\n")
