@@ -111,7 +111,7 @@ def create_batch(request: HttpRequest, response: HttpResponse, body: NewBatch, k
         find_package(body.package),
         voucher_terms.find_locations(body.locations),
     )
-    asked = dict(body) | {"package": package, "locations": locations}
+    asked: dict[str, Any] = dict(body) | {"package": package, "locations": locations}
     made = vouchers.create_batch(
         actor=actor(request), request_key=request_key(request, key), token_id=token.pk, **asked
     )
@@ -164,5 +164,5 @@ def revoke_voucher(request: HttpRequest, body: OneCode) -> Any:
 @router.post("/vouchers/redeem", auth=Token("give_pass"), response=answers(Audited))
 def redeem_voucher(request: HttpRequest, body: Redemption, key: OptionalKey = None) -> Any:
     """Give the device the voucher's pass at that location."""
-    asked = dict(body) | {"location": location_named(body.location)}
+    asked: dict[str, Any] = dict(body) | {"location": location_named(body.location)}
     return as_audited(redeeming.redeem(actor=actor(request), request_key=request_key(request, key), **asked))

@@ -30,7 +30,7 @@ def test_the_sheet_has_only_unused_codes_and_is_put_on_record(noc):
     answer = noc.get(f"/admin/vouchers/batch/{batch.pk}/sheet/")
     assert printed(answer) == unused
     assert "no-store" in answer["Cache-Control"]
-    assert all(words in text(answer) for words in ("<b>Fair</b>", "Wi-Fi for 2h", "Only at Central Station"))
+    assert all(words in text(answer) for words in ("<b>Fair</b>", "Wi-Fi for 2 hours", "Only at Central Station"))
     record = AuditRecord.objects.get(action="codes")
     assert (record.actor, record.arguments) == ("noc", {"batch": batch.pk, "how": "sheet", "count": 2})
 

@@ -17,7 +17,7 @@ from locations.policy.voucher_codes import show_code
 from locations.services.voucher_stock import is_over, show_codes
 from locations.transfer.exports import as_csv
 
-PART = 200  # cards: 20 pages, whose QR codes take about a second to make
+PART = 200  # cards: 20 pages. The QR codes of a whole large batch would take minutes
 _COLUMNS = (
     "code",
     "number",
@@ -74,7 +74,7 @@ def sheet(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "batch": batch,
         "cards": [{"number": one.pk, "code": show_code(one.code), "qr": _qr_image(one.code)} for one in vouchers],
-        "duration": format_duration(batch.duration),
+        "duration": wording.spelled_out(batch.duration),
         "where": wording.where(batch, most=2),
         "last_day": batch.last_day and wording.day(batch.last_day),
         "portal": settings.PORTAL_URL,

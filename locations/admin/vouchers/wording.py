@@ -20,6 +20,14 @@ def day(when: date) -> str:
     return f"{when.day} {when:%b %Y}"
 
 
+def spelled_out(seconds: int) -> str:
+    """A duration for visitors, who may not know what 7d means."""
+    for unit, name in ((86400, "day"), (3600, "hour"), (60, "minute")):
+        if seconds % unit == 0 and seconds > unit:  # "1 day" could be read as until midnight
+            return words.counted(seconds // unit, name)
+    return format_duration(seconds)
+
+
 def where(batch: VoucherBatch, most: int = 12) -> str:
     """The names of its first locations, or nothing if it is good everywhere."""
     names = [str(location) for location in batch.locations.order_by("name", "code")[: most + 1]]
