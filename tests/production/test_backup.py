@@ -6,7 +6,7 @@ import json
 import shutil
 import sqlite3
 import stat
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import psycopg
 import pytest
@@ -50,6 +50,8 @@ def _plain(value):
     """One spelling for what SQLite keeps as text and PostgreSQL as a time or JSON."""
     if isinstance(value, datetime):
         return str(value.astimezone(UTC).replace(tzinfo=None))
+    if isinstance(value, date):
+        return value.isoformat()
     with contextlib.suppress(ValueError):
         return json.loads(value) if isinstance(value, str) and value.startswith(("{", "[")) else value
     return value
