@@ -12,8 +12,12 @@ from tests.support.tools import eventually, free_port, need
 
 
 def login_page(installation):
+    return fetched(f"http://127.0.0.1:{installation.http_port}/")
+
+
+def fetched(request):
     try:
-        with urllib.request.urlopen(f"http://127.0.0.1:{installation.http_port}/", timeout=20) as page:
+        with urllib.request.urlopen(request, timeout=20) as page:
             return page.read().decode()
     except OSError:
         return ""
@@ -57,6 +61,10 @@ def test_the_demo_charges_visitors_and_answers_its_radclient_line(installation):
     line = eventually(lambda: re.search(r"Try: +(.*)", installation.log.read_text()), 120)[1]
     live = "SELECT DISTINCT gateway_id FROM locations_session WHERE nas = 'simulator' AND counted_volume > 0"
     eventually(lambda: len(installation.rows(live)) == 3, 120)
+    link = re.search(r"Visitor: (\S+)", installation.log.read_text())[1]
+    # In German, which also shows that an installed package has its catalogue.
+    eventually(lambda: "Restvolumen" in fetched(urllib.request.Request(link, headers={"Accept-Language": "de"})), 90)
+    assert len(installation.rows("SELECT 1 FROM locations_pass")) == 2
     answer = subprocess.run(line, shell=True, capture_output=True, text=True, timeout=60).stdout
     assert 'Huawei-Account-Info = "AWIFI"' in answer
     for (secret,) in installation.rows("SELECT secret FROM locations_gateway"):
