@@ -34,7 +34,7 @@ services:
     command: [radiusworker]
     # A gateway is known by its address, which a published UDP port can hide.
     network_mode: host
-    environment:
+    environment: &on-the-host
       <<: *environment
       DATABASE_URL: postgres://macportal:${POSTGRES_PASSWORD}@127.0.0.1:${POSTGRES_PORT:-15432}/macportal
 
@@ -47,6 +47,15 @@ services:
       test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/readyz', timeout=5)"]
       interval: 15s
       start_period: 30s
+
+  portal:
+    <<: *macportal
+    profiles: [portal]
+    command: [portal]
+    # A visitor is known by its address, and so is the proxy.
+    network_mode: host
+    environment: *on-the-host
+    cpu_shares: 100
 
   celery:
     <<: *macportal
