@@ -1,5 +1,6 @@
 """What a voucher's code looks like, and how it is read back from what somebody typed."""
 
+import re
 import unicodedata
 
 # No two look alike in print or handwriting: left out are 0 O Q, 1 I L, 2 Z, 5 S, 6 G, 8 B and U V.
@@ -7,6 +8,8 @@ ALPHABET = "ACDEFHJKMNPRTWXY3479"
 LENGTH = 12  # 51.9 bits
 MAX_TYPED = 100
 _GROUP = 4
+# Something in a sentence that could be a code.
+IN_TEXT = re.compile(r"\b" + r"\W{0,3}".join([f"[{ALPHABET}]{{{_GROUP}}}"] * (LENGTH // _GROUP)) + r"\b", re.IGNORECASE)
 
 
 def read_code(text: str) -> str | None:

@@ -8,13 +8,14 @@ from typing import Any, TypeAlias
 from django.db import IntegrityError
 
 from locations.errors import Busy, KeyReused, Refused
-from locations.models import AuditRecord, Location
+from locations.models import AuditRecord, Location, Voucher
 from locations.models.audit import MAX_REASON
 from locations.policy.mac import parse_mac
 from locations.policy.passes import place_for
 from locations.policy.rules import printable
 from locations.policy.site import Place, Site
 from locations.policy.state import Device
+from locations.policy.voucher_codes import IN_TEXT, read_code
 from locations.services.ledger import Ledger, held_ledger
 from locations.services.snapshot import current_site
 from locations.services.turns import on_every_device
@@ -56,7 +57,13 @@ def tidy_reason(reason: str) -> str:
     reason = printable(" ".join(reason.split()))
     if len(reason) > MAX_REASON:
         raise Refused(f"A reason has at most {MAX_REASON} characters.")
-    return reason
+    # Every role reads reasons, and few may see codes.
+    return IN_TEXT.sub(lambda found: _voucher_named(found[0]), reason)
+
+
+def _voucher_named(text: str) -> str:
+    voucher = Voucher.objects.filter(code=read_code(text)).first()
+    return f"#{voucher.pk}" if voucher else text
 
 
 def place_of(site: Site, location_id: int, device: Device | None = None, now: datetime | None = None) -> Place:

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from locations.models import AuditRecord, Location, Package, Pass, Voucher
+from locations.models import AuditRecord, BlockedMac, Location, Package, Pass, Voucher
 from locations.services import actions, vouchers
 from locations.services.redeeming import Refusal, VoucherRefused, redeem
 from locations.services.voucher_stock import show_codes
@@ -125,3 +125,10 @@ def test_no_code_reaches_a_log_a_record_or_a_message(caplog):
     written = f"{caplog.text} {list(AuditRecord.objects.values())} {shown} {refusal(used)} {refusal(revoked)}"
     assert AuditRecord.objects.count() == 5
     assert not any(code.replace("-", "") in written.replace("-", "").upper() for code in codes)
+
+
+def test_a_code_that_staff_type_as_a_reason_is_stored_as_its_number(site):
+    batch = make_batch(1)
+    [code], number = codes_of(batch), batch.vouchers.get().pk
+    done = actions.block(mac=MAC, actor="support", reason=f"sells {code.lower().replace('-', ' ')}, not aacc-ddee-ff33")
+    assert done.record.reason == BlockedMac.objects.get().reason == f"sells #{number}, not aacc-ddee-ff33"
