@@ -1,10 +1,11 @@
 """The limit on wrong codes. It is kept in the database, so that it holds across processes and hosts."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from ipaddress import ip_network
 
-from django.db import transaction
+from django.db import IntegrityError
 from django.db.models import F
 from django.utils.crypto import salted_hmac
 
@@ -65,13 +66,18 @@ def _full_until(key: str, limit: int, now: datetime) -> datetime | None:
 
 def _count(key: str, limit: int, now: datetime) -> datetime | None:
     """Count a try, or return when the next is allowed."""
-    # Only a read, so that a flood of tries never holds SQLite's one write lock.
-    if until := _full_until(key, limit, now):
-        return until
-    row = CodeTries.objects.filter(key=key)
-    with transaction.atomic():
-        row.filter(ends_at__lte=now).delete()
-        CodeTries.objects.bulk_create([CodeTries(key=key, ends_at=now + WINDOW)], ignore_conflicts=True)
-        if row.filter(count__lt=limit).update(count=F("count") + 1):
+    # No transaction, and no write once the limit is reached: on SQLite every packet waits for the one write lock.
+    rows = CodeTries.objects.filter(key=key)
+    while True:
+        row = rows.first()
+        if row is None:
+            with suppress(IntegrityError):
+                CodeTries.objects.create(key=key, count=1, ends_at=now + WINDOW)
+                return None
+        elif row.ends_at <= now:
+            if rows.filter(ends_at__lte=now).update(count=1, ends_at=now + WINDOW):
+                return None
+        elif row.count >= limit:
+            return row.ends_at
+        elif rows.filter(count__lt=limit).update(count=F("count") + 1):
             return None
-    return _full_until(key, limit, now) or now + WINDOW
