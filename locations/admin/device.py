@@ -18,6 +18,7 @@ from locations.admin.pages import may, page, show
 from locations.models import AuditRecord, BlockedMac, DecisionLog, Disconnect, Pass, Session, Subscriber
 from locations.policy.mac import is_private
 from locations.policy.passes import is_needed
+from locations.policy.voucher_codes import read_code
 from locations.reports.addresses.question import split_search
 from locations.services import finding
 from locations.services.standing import Standing, standings
@@ -150,6 +151,7 @@ def find(request: HttpRequest) -> HttpResponse:
         "find",
         "Find a device",
         query=text,
+        is_code=read_code(text) is not None,
         devices={"labels": labels, "rows": [list(zip(labels, row, strict=True)) for row in rows]},
         is_cut=len(found) > len(macs),
         locations=[words.with_note(words.object_link(location), location.code) for location in locations],

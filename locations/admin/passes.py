@@ -43,11 +43,11 @@ class PassAdmin(DeviceList):
 
     @admin.display(description="From")
     def since(self, one: Pass) -> str:
-        return words.moment(one.starts_at)
+        return words.moment(one.starts_at, one.zone)
 
     @admin.display(description="Until")
     def until(self, one: Pass) -> str:
-        return words.moment(one.ends_at)
+        return words.moment(one.ends_at, one.zone)
 
     @admin.display(description="Given by")
     def source(self, one: Pass) -> str:

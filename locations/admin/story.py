@@ -42,7 +42,8 @@ def _renewal(standing: Standing, joint: str = ",") -> str:
 
 
 def pass_in_words(one: Pass) -> str:
-    return f"pass for {one.package} at {one.location or 'every location'}, valid until {words.moment(one.ends_at)}"
+    until = words.moment(one.ends_at, one.zone)
+    return f"pass for {one.package} at {one.location or 'every location'}, valid until {until}"
 
 
 def after_the_pass(standing: Standing) -> str:

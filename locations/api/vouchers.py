@@ -119,7 +119,8 @@ def create_batch(request: HttpRequest, response: HttpResponse, body: NewBatch, k
     # An order number is easy to guess, so the key alone gives no other token the codes.
     if token.user.has_perm("locations.print_voucherbatch") and made.record.after.get("token") == token.pk:
         codes = [show_code(one.code) for one in _codes(request, response, made.batch, body.reason)]
-    more = {"codes": codes, "warnings": voucher_terms.doubts_about(package, locations), "repeated": made.repeated}
+    doubts = voucher_terms.doubts_about(package, locations, made.batch.duration)
+    more = {"codes": codes, "warnings": doubts, "repeated": made.repeated}
     return Status(201, _shown([made.batch])[0] | more)
 
 

@@ -1,8 +1,10 @@
+from zoneinfo import ZoneInfo
+
 from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 
-from locations.models.fields import MacField, is_mac
+from locations.models.fields import MacField, is_mac, zone_named
 from locations.models.location import Location
 from locations.models.package import Package
 from locations.models.voucher import Voucher
@@ -37,3 +39,8 @@ class Pass(models.Model):
 
     def __str__(self) -> str:
         return f"Pass for {self.mac}"
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """Its location's, or the server's."""
+        return zone_named(self.location.time_zone if self.location else "")

@@ -65,6 +65,15 @@ def replaced_by(passes: Iterable[PassState], location_id: int | None) -> list[Pa
     return [one for one in passes if location_id in (None, one.location_id)]
 
 
+def replaced_by_voucher(place: Place, balance: Balance | None, ends_at: datetime, now: datetime) -> list[PassState]:
+    """A voucher must not cost a pass its later cycles. One that has none goes, or it would come back refilled."""
+    held = place.pass_
+    if held is None or held.location_id is None:
+        return []
+    is_last_cycle = balance is not None and balances.running_until(balance, place, now) == held.ends_at
+    return [held] if is_last_cycle or held.ends_at <= ends_at else []
+
+
 def is_on_old_terms(visit: SessionState, place: Place) -> bool:
     """Whether a visit got its last answer before a pass began or ended."""
     at = place.changed_at

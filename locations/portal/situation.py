@@ -18,7 +18,7 @@ from locations.services.standing import Standing, standing_at
 class State(Enum):
     ONLINE = auto()
     READY = auto()  # offline, and its next login gets full speed
-    STILL_SLOW = auto()  # the same, but on a throttled visit
+    STILL_SLOW = auto()  # the same, but on a throttled visit or one from before its pass
     SLOW_NO_VOLUME = auto()
     SLOW_OVER_CAP = auto()
     SLOW_TO_PASS_END = auto()
@@ -98,6 +98,8 @@ def _state(standing: Standing, site: Site, now: datetime) -> tuple[State, dateti
             return State.NO_TIME, until
         until = max(filter(None, (until, cap_lifts)))
         return (State.SLOW_NO_VOLUME if login.accepted else State.NO_VOLUME), until
+    if visit and place.pass_ and passes.is_on_old_terms(visit, place):
+        return State.STILL_SLOW, None
     if visit and not visit.throttled:
         return State.ONLINE, None  # a cap leaves a running visit alone
     if login.reason is Reason.OVER_CAP:

@@ -10,6 +10,7 @@ from django.utils.translation import gettext, gettext_noop, ngettext
 from locations.policy.hours import seconds_until_closing
 from locations.policy.site import Place
 from locations.policy.units import rough_size
+from locations.policy.voucher_codes import ALPHABET
 from locations.portal.situation import Situation, State, next_opening
 from locations.services.redeeming import Refusal
 
@@ -34,7 +35,9 @@ _STATES = {
 _NOT_HERE = gettext_noop("This voucher does not work at this place. It stays valid.")
 _USED = gettext_noop("This voucher has already been used.")
 _REFUSALS = {
-    Refusal.MALFORMED: gettext_noop("That is not a voucher code. A code has 12 letters and digits."),
+    Refusal.MALFORMED: gettext_noop(
+        "That is not a voucher code. A code has 12 letters and digits, and only these: %(alphabet)s."
+    ),
     Refusal.UNKNOWN: gettext_noop("No voucher has that code. Please check it and try again."),
     Refusal.USED: _USED,
     Refusal.USED_HERE: _USED,
@@ -66,7 +69,7 @@ def closed(place: Place, now: datetime) -> str:
 
 def refusal(cause: Refusal, *, is_known: bool) -> str:
     if is_known or cause in _ABOUT_THE_VOUCHER:
-        return gettext(_REFUSALS[cause])
+        return gettext(_REFUSALS[cause]) % {"alphabet": " ".join(ALPHABET)}
     return gettext(
         "This voucher is used, or this device cannot take one now, for example because it still has a pass. "
         "An unused voucher stays valid."

@@ -96,8 +96,11 @@ def begin(
     if package_id not in site.packages:
         raise Refused("The package was deleted, or its settings cannot be read: open it and save it again.")
     now, device = ledger.now, ledger.device(mac)
-    _cut_short(ledger, mac, [one for one in passes.replaced_by(device.passes, location_id) if now < one.ends_at])
-    ends_at = now + timedelta(seconds=duration)
+    ends_at, replaced = now + timedelta(seconds=duration), passes.replaced_by(device.passes, location_id)
+    if voucher and location_id:
+        place = place_of(site, location_id, device, now)
+        replaced = passes.replaced_by_voucher(place, device.balances.get(location_id), ends_at, now)
+    _cut_short(ledger, mac, [one for one in replaced if now < one.ends_at])
     row = Pass(mac=mac, package_id=package_id, location_id=location_id, starts_at=now, ends_at=ends_at)
     row.given_by, row.voucher = given_by[:200], voucher
     row.save()

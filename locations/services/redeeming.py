@@ -8,7 +8,7 @@ from locations.errors import Refused
 from locations.models import AuditRecord, BatchLocation, Location, Pass, Voucher
 from locations.policy import passes
 from locations.policy.site import Place, Site
-from locations.policy.voucher_codes import LENGTH, read_code
+from locations.policy.voucher_codes import ALPHABET, LENGTH, read_code
 from locations.services.auditing import Done, audited, place_of
 from locations.services.gateway_kinds import abilities_at, last_gateways
 from locations.services.ledger import Ledger
@@ -16,7 +16,7 @@ from locations.services.passes import begin
 
 
 class Refusal(StrEnum):
-    MALFORMED = f"That is not a voucher's code. A code has {LENGTH} letters and digits."
+    MALFORMED = f"That is not a voucher's code. A code has {LENGTH} letters and digits, all from {ALPHABET}."
     UNKNOWN = "No voucher has that code."
     USED = "That voucher has been used."
     USED_HERE = "This device has used that voucher, and its pass is still running."

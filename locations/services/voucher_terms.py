@@ -13,6 +13,7 @@ from locations.services.enforcement import Fault, findings_for_vouchers
 
 MAX_LOCATIONS = 10_000
 _NAMES_SHOWN = 5
+_SHORT = 12 * 60  # seconds. A bare 24 or 90 is read as seconds, and 12m as minutes
 _BOUNDARIES = {"midnight": "at midnight", "monday": "each Monday", "first-of-month": "on the first of each month"}
 
 
@@ -57,7 +58,7 @@ def what_it_gives(package: Package, duration: int) -> str:
     return f"{gives}: {quota} every {format_duration(cycle)}, so up to {-(-duration // cycle):,} times that in all."
 
 
-def doubts_about(package: Package, locations: Collection[Location]) -> list[str]:
+def doubts_about(package: Package, locations: Collection[Location], duration: int | None = None) -> list[str]:
     """Why a buyer might be refused, or get other than what the package says."""
     doubts = [
         f"Package {package} names no service, so its vouchers are refused at a Huawei BNG or an ADC SG-1. {one.cure}"
@@ -67,4 +68,7 @@ def doubts_about(package: Package, locations: Collection[Location]) -> list[str]
     ]
     if closed := sum(not location.enabled for location in locations):
         doubts.append(f"The batch names {counted(closed, 'disabled location')}, where its vouchers are refused.")
+    if duration is not None and duration <= _SHORT:
+        lasts = counted(duration, "second") if duration % 60 else counted(duration // 60, "minute")
+        doubts.append(f"Each pass lasts only {lasts}. Write 24h for hours, and 30d for a month.")
     return doubts

@@ -118,3 +118,8 @@ def test_a_cards_number_shows_no_code_and_redeems_nothing(support):
     form = CONFIRMED | {"code": voucher.pk, "mac": MAC, "location": CODE}
     assert "not a voucher's code" in text(support.post(CHECK, form))
     assert not Pass.objects.exists()
+
+
+def test_a_search_for_a_code_points_to_the_check(site, admin_client):
+    pages = [admin_client.get("/admin/find/", {"q": typed}).text for typed in ("hjkm-nprt-wxy3", "hjkm")]
+    assert ["looks like a voucher" in page for page in pages] == [True, False]

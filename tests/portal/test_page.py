@@ -29,6 +29,13 @@ def test_at_full_speed(server):
     }
 
 
+def test_a_line_from_before_the_pass_is_told_to_reconnect(server, clock):
+    phone = online(server)
+    clock.shift(1)
+    give_pass(mac=phone.mac, package=find_package("Free 300"), duration=600, actor="support")
+    assert "turn Wi-Fi off and on" in Browser().read()
+
+
 def test_throttled_until_a_time_on_the_locations_clock(server):
     edit_location('time_zone = "Europe/Berlin"')
     throttled(server)

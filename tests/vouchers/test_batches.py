@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime
 
 import pytest
 
+from locations.admin.vouchers.wording import spelled_out
 from locations.errors import KeyReused, Refused
 from locations.models import AuditRecord, Gateway, Location, Package, Pass, VoucherBatch
 from locations.policy.voucher_codes import read_code
@@ -107,3 +108,11 @@ def test_a_package_is_judged_as_if_the_locations_had_it():
     Location.objects.update(enabled=False)
     [doubt] = doubts_about(package, list(Location.objects.all()))
     assert "1 disabled location" in doubt
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"), [(24, "24 seconds"), (60, "1 minute"), (3600, "1 hour"), (86400, "24 hours")]
+)
+def test_a_duration_is_spelled_out_and_a_short_one_doubted(site, seconds, words):
+    doubts = doubts_about(Package.objects.get(), [], seconds)
+    assert (spelled_out(seconds), [words in doubt for doubt in doubts]) == (words, [True] * (seconds < 3600))

@@ -5,8 +5,9 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from locations.models import AuditRecord, BlockedMac, Location, Package, Pass, Voucher
+from locations.models import AuditRecord, BlockedMac, Location, Package, Pass, Subscriber, Voucher
 from locations.services import actions, vouchers
+from locations.services.passes import give_pass
 from locations.services.redeeming import Refusal, VoucherRefused, redeem
 from locations.services.voucher_stock import show_codes
 from tests.console.pages import throttled_phone
@@ -132,3 +133,14 @@ def test_a_code_that_staff_type_as_a_reason_is_stored_as_its_number(site):
     [code], number = codes_of(batch), batch.vouchers.get().pk
     done = actions.block(mac=MAC, actor="support", reason=f"sells {code.lower().replace('-', ' ')}, not aacc-ddee-ff33")
     assert done.record.reason == BlockedMac.objects.get().reason == f"sells #{number}, not aacc-ddee-ff33"
+
+
+@pytest.mark.parametrize(("days", "running"), [(30, 2), (1, 1)])
+def test_vouchers_leave_a_used_up_pass_its_later_cycles(days, running):
+    location = Location.objects.get()
+    give_pass(mac=MAC, package=location.package, duration=days * 86400, location=location, actor="support")
+    for code in codes_of(make_batch(2)):
+        Subscriber.objects.update(volume_left=0)
+        use(code)
+    assert Pass.objects.filter(settled=False).count() == running
+    assert Pass.objects.get(voucher=None).settled == (days == 1)

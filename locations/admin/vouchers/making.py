@@ -73,7 +73,7 @@ def _outlook(form: BatchForm) -> list[Story]:
     if not (package := given.get("package")):
         return [Story("", "The package's reset rule works within a pass: a daily quota is given anew each day.")]
     stories = [Story("", what_it_gives(package, given["duration"]))] if given.get("duration") else []
-    doubts = doubts_about(package, given.get("locations", ()))
+    doubts = doubts_about(package, given.get("locations", ()), given.get("duration"))
     return [*stories, *(Story("warn", doubt) for doubt in doubts)] or [Story("", "Give a duration.")]
 
 

@@ -23,9 +23,9 @@ def day(when: date) -> str:
 def spelled_out(seconds: int) -> str:
     """A duration for visitors, who may not know what 7d means."""
     for unit, name in ((86400, "day"), (3600, "hour"), (60, "minute")):
-        if seconds % unit == 0 and seconds > unit:  # "1 day" could be read as until midnight
+        if seconds % unit == 0 and (seconds, name) != (86400, "day"):  # "1 day" could be read as until midnight
             return words.counted(seconds // unit, name)
-    return format_duration(seconds)
+    return words.counted(seconds, "second")
 
 
 def where(batch: VoucherBatch, most: int = 12) -> str:

@@ -91,7 +91,7 @@ class Command(ServiceCommand):
         # Before the codes, so that the batch can be found if they cannot be written.
         self.stderr.write(f"Made batch {batch.pk}. {voucher_terms.what_it_gives(package, duration)}", str)
         for doubt in filter(
-            None, (doubt_about_duration(options["for"]), *voucher_terms.doubts_about(package, locations))
+            None, (doubt_about_duration(options["for"]), *voucher_terms.doubts_about(package, locations, duration))
         ):
             self.stderr.write(f"Note: {doubt}", self.style.WARNING)
         self._print_codes(batch, audit)
