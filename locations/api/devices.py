@@ -48,7 +48,9 @@ class Balance(Schema):
     first_seen: datetime
     last_seen: datetime
     last_login: datetime | None
-    pass_until: datetime | None = Field(description="The end of the pass that `package` is from, if it is from one.")
+    pass_until: datetime | None = Field(
+        None, description="The end of the pass that `package` is from, if it is from one."
+    )
 
 
 class Device(Schema):

@@ -70,16 +70,16 @@ class ListedLocation(Schema):
     enabled: bool
     volume_cap: int | None = Field(description="Bytes; null is no cap.")
     cap_reset: str
-    voucher_only: bool
-    portal_message: str
-    portal_link: str
     last_heard: datetime | None = Field(
         None, description="When its last packet came; null is never. It is not in the ETag."
     )
+    voucher_only: bool = False
+    portal_message: str = ""
+    portal_link: str = ""
 
 
 class LocationOutput(ListedLocation):
-    portal_logo: str = Field(description="A data: URL, or empty. Lists leave it out.")
+    portal_logo: str = Field("", description="A data: URL, or empty. Lists leave it out.")
 
 
 class LocationPage(Page):

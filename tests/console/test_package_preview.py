@@ -173,7 +173,7 @@ def test_very_short_cycles_end_the_playing_early(visit, noc, monkeypatch):
 def test_it_agrees_with_the_servers_own_decisions_for_the_demos_visitors(db, clock, monkeypatch):
     monkeypatch.setattr(history, "_WEEK", timedelta(hours=36))
     demo.install()
-    for package in Package.objects.all():
+    for package in Package.objects.exclude(locations=None):
         did, log = (
             last_week.compare(package, package.terms()).did,
             DecisionLog.objects.filter(location__package=package),

@@ -107,4 +107,4 @@ def test_workers_and_commands_load_none_of_the_libraries():
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     loaded = set(done.stdout.split())
     assert "macportal.models" in loaded
-    assert loaded & {"authlib", "cryptography", "django_otp", "requests", "segno"} == set()
+    assert loaded & {"PIL", "authlib", "cryptography", "django_otp", "requests", "segno"} == set()

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import segno
 from django.conf import settings
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
@@ -55,6 +54,8 @@ def _link(code: str) -> str:
 
 
 def _qr_image(code: str) -> str:
+    import segno  # here, since every process loads the admin
+
     return str(segno.make_qr(_link(code) or show_code(code), error="m").svg_data_uri(light="#fff", omitsize=True))
 
 

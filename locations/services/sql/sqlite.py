@@ -61,11 +61,14 @@ class Sqlite:
 
     def load(self, macs: Collection[str], keys: Collection[SessionKey], *, lock: bool = True) -> Loaded:
         with self.connection.cursor() as cursor:
-            query = "SELECT mac FROM locations_blockedmac WHERE mac IN (SELECT value FROM json_each(%s))"
-            blocked = [mac for (mac,) in cursor.execute(query, [as_json(list(macs))]).fetchall()]
+            # One statement, as on PostgreSQL. A block is a row without an id.
+            devices = "mac IN (SELECT value FROM json_each(%s))"
             query = f"""SELECT {", ".join(PassState._fields)} FROM locations_pass INDEXED BY pass_of_device
-                WHERE mac IN (SELECT value FROM json_each(%s)) AND NOT settled"""
-            passes = [list(values) for values in cursor.execute(query, [as_json(list(macs))]).fetchall()]
+                    WHERE {devices} AND NOT settled
+                UNION ALL SELECT NULL, mac, NULL, NULL, NULL, NULL FROM locations_blockedmac WHERE {devices}"""
+            found = cursor.execute(query, [as_json(list(macs))] * 2).fetchall()
+        blocked = [mac for number, mac, *_ in found if number is None]
+        passes = [list(values) for values in found if values[0] is not None]
         _convert(passes, [PassState._fields.index(name) for name in ("starts_at", "ends_at")], _in_utc)
         newest = f"""SELECT id FROM locations_session
             WHERE (session_id, mac) = (json_extract(k.value, '$[0]'), json_extract(k.value, '$[1]'))
