@@ -5,7 +5,6 @@ from typing import Any
 
 from django.conf import settings
 from django.db.models import Q, QuerySet
-from django.utils import timezone
 
 from locations.admin import words
 from locations.admin.questions import Question
@@ -15,6 +14,7 @@ from locations.models import Gateway, Location, Package, Pass, Session, Subscrib
 from locations.models.fields import zone_named
 from locations.policy import table
 from locations.services.affected import Online, cap_use_after, heirs_of, online
+from locations.services.passes_in_use import is_running
 
 _LOCATIONS_SHOWN = 12
 
@@ -60,7 +60,7 @@ def of_disabling_locations(locations: QuerySet[Location]) -> Question:
 
 
 def of_asking_for_vouchers(location: Location) -> Question:
-    passes = Pass.objects.filter(Q(location=None) | Q(location=location), settled=False, ends_at__gt=timezone.now())
+    passes = Pass.objects.filter(Q(location=None) | Q(location=location), is_running())
     everyone, holders = online(location=location), online(location=location, mac__in=passes.values("mac"))
     visits, kept = (sum(place.visits for place in places) for places in (everyone, holders))
     dropped = sum(place.droppable for place in everyone) - sum(place.droppable for place in holders)

@@ -157,7 +157,7 @@ def revoke_batch(request: HttpRequest, batch_id: int, body: Why | None = None) -
 @router.post("/vouchers/revoke", auth=Token("revoke_voucherbatch"), response=answers(Revoked))
 def revoke_voucher(request: HttpRequest, body: OneCode) -> Any:
     """Revoke one voucher, as for a refund. One that has been used is refused."""
-    voucher = voucher_stock.find_voucher(body.code)
+    voucher = redeeming.find_voucher(body.code)
     is_new = vouchers.revoke_voucher(voucher=voucher, actor=actor(request), reason=body.reason)
     return {"batch": voucher.batch_id, "revoked": int(is_new)}
 

@@ -8,6 +8,8 @@ from locations.models.package import Package
 from locations.policy.units import MAX_DURATION
 from locations.policy.voucher_codes import LENGTH
 
+UNUSED = Q(redeemed_at=None, revoked_at=None)  # for a query of vouchers
+
 
 class VoucherBatch(models.Model):
     """Make and revoke it through `services.vouchers`."""

@@ -61,6 +61,11 @@ def should_be_offline(
     return DisconnectCause.EMPTIED if running and _has_run_dry(visit, balance) else None
 
 
+def on_old_terms(sessions: Iterable[SessionState], place: Place, now: datetime) -> list[SessionState]:
+    """The open visits there that got their last answer before a pass began or ended."""
+    return [visit for visit in open_visits(sessions, now, place.id) if passes.is_on_old_terms(visit, place)]
+
+
 def change_of_terms(place: Place) -> DisconnectCause:
     has_begun = place.pass_ is not None and place.pass_.starts_at == place.changed_at
     return DisconnectCause.PASS_BEGAN if has_begun else DisconnectCause.PASS_ENDED

@@ -96,8 +96,7 @@ def _cut_short(scene: Scene, location_id: int | None) -> list[PassState]:
 def _with_passes(scene: Scene, held: Sequence[PassState]) -> tuple[Scene, Sequence[Kick]]:
     device = replace(scene.device, passes=tuple(held))
     place = passes.place_for(device, scene.site.places[scene.place.id], scene.site, scene.now)
-    visits = kicks.open_visits(device.sessions.values(), scene.now, place.id)
-    outdated = [visit for visit in visits if passes.is_on_old_terms(visit, place)]
+    outdated = kicks.on_old_terms(device.sessions.values(), place, scene.now)
     return scene._replace(device=device, place=place), kicks.kick(outdated, kicks.change_of_terms(place), scene.site)
 
 

@@ -138,9 +138,7 @@ def _settle(ledger: Ledger, site: Site, mac: str) -> dict[str, Any]:
             continue
         if balance.cycle_start is not None and balance.cycle_start < place.changed_at:
             ledger.put_balance(balances.refill(balance, place.terms))
-        visits = [
-            v for v in kicks.open_visits(device.sessions.values(), now, place.id) if passes.is_on_old_terms(v, place)
-        ]
+        visits = kicks.on_old_terms(device.sessions.values(), place, now)
         dropped = kicks.kick(visits, kicks.change_of_terms(place), site)
         ledger.disconnect(dropped)
         outdated, reachable = outdated + len(visits), reachable + len(dropped)

@@ -6,8 +6,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from locations.models import Pass, Voucher, VoucherBatch
-
-_UNUSED = Q(redeemed_at=None, revoked_at=None)
+from locations.models.voucher import UNUSED
 
 
 def is_running() -> Q:
@@ -27,12 +26,12 @@ def _open_batches() -> QuerySet[VoucherBatch]:
 
 def holders_of(package_id: int) -> tuple[int, int]:
     """How many running passes give the package, and how many vouchers still can."""
-    vouchers = Voucher.objects.filter(_UNUSED, batch__in=_open_batches().filter(package=package_id))
+    vouchers = Voucher.objects.filter(UNUSED, batch__in=_open_batches().filter(package=package_id))
     return Pass.objects.filter(is_running(), package=package_id).count(), vouchers.count()
 
 
 def packages_given() -> set[tuple[int, int | None]]:
     """Each package that a pass gives or a voucher still can, with the location. None is everywhere."""
     passes = Pass.objects.filter(is_running()).values_list("package", "location")
-    batches = _open_batches().filter(Exists(Voucher.objects.filter(_UNUSED, batch=OuterRef("pk"))))
+    batches = _open_batches().filter(Exists(Voucher.objects.filter(UNUSED, batch=OuterRef("pk"))))
     return set(passes.union(batches.values_list("package", "locations")))

@@ -35,12 +35,18 @@ class VoucherRefused(Refused):
         self.cause = cause
 
 
-def redeem(*, code: str, mac: str, location: Location, actor: str, reason: str = "", request_key: str = "") -> Done:
-    """Give the device the voucher's pass, at this location alone. It raises `VoucherRefused`, or `Busy`."""
+def find_voucher(code: str) -> Voucher:
+    """The one with this code, as somebody typed it."""
     if (stored := read_code(code)) is None:
         raise VoucherRefused(Refusal.MALFORMED)
-    if (found := Voucher.objects.select_related("batch__package").filter(code=stored).first()) is None:
+    if (found := Voucher.objects.select_related("batch__package", "location").filter(code=stored).first()) is None:
         raise VoucherRefused(Refusal.UNKNOWN)
+    return found
+
+
+def redeem(*, code: str, mac: str, location: Location, actor: str, reason: str = "", request_key: str = "") -> Done:
+    """Give the device the voucher's pass, at this location alone. It raises `VoucherRefused`, or `Busy`."""
+    found = find_voucher(code)
     batch = found.batch
 
     def change(ledger: Ledger, site: Site, mac: str) -> dict[str, Any]:

@@ -9,9 +9,7 @@ from django.utils import timezone
 
 from locations.models import AuditRecord, BatchLocation, Location, Voucher, VoucherBatch
 from locations.models.fields import zone_named
-from locations.policy.voucher_codes import read_code
 from locations.services.auditing import tidy_reason
-from locations.services.redeeming import Refusal, VoucherRefused
 
 
 class Tally(NamedTuple):
@@ -56,15 +54,6 @@ def is_over(batch: VoucherBatch) -> bool:
     if batch.last_day is None:
         return False
     return batch.last_day < earliest_today(set(batch.locations.order_by().values_list("time_zone", flat=True)))
-
-
-def find_voucher(code: str) -> Voucher:
-    """The one with this code, as somebody typed it."""
-    if (stored := read_code(code)) is None:
-        raise VoucherRefused(Refusal.MALFORMED)
-    if (found := Voucher.objects.select_related("batch__package", "location").filter(code=stored).first()) is None:
-        raise VoucherRefused(Refusal.UNKNOWN)
-    return found
 
 
 def show_codes(

@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from locations.errors import KeyReused, Refused
 from locations.models import AuditRecord, BatchLocation, Location, Package, Voucher, VoucherBatch
+from locations.models.voucher import UNUSED
 from locations.policy.voucher_codes import ALPHABET, LENGTH
 from locations.services.auditing import tidy_reason
 from locations.services.passes import check_duration
@@ -93,7 +94,7 @@ def revoke_batch(*, batch: VoucherBatch, actor: str, reason: str = "") -> int:
     now, reason = timezone.now(), tidy_reason(reason)
     if not VoucherBatch.objects.filter(pk=batch.pk, revoked_at=None).update(revoked_at=now):
         return 0
-    revoked = batch.vouchers.filter(redeemed_at=None, revoked_at=None).update(revoked_at=now)
+    revoked = batch.vouchers.filter(UNUSED).update(revoked_at=now)
     facts = {"arguments": {"batch": batch.pk}, "after": {"revoked": revoked}}
     AuditRecord.objects.create(action=Action.REVOKE, actor=actor[:200], reason=reason, **facts)
     return revoked
@@ -103,7 +104,7 @@ def revoke_batch(*, batch: VoucherBatch, actor: str, reason: str = "") -> int:
 def revoke_voucher(*, voucher: Voucher, actor: str, reason: str = "") -> bool:
     """Return False if it was revoked already. A used one is refused, so that a refund is not paid for it unawares."""
     reason, row = tidy_reason(reason), Voucher.objects.filter(pk=voucher.pk)
-    if not row.filter(redeemed_at=None, revoked_at=None).update(revoked_at=timezone.now()):
+    if not row.filter(UNUSED).update(revoked_at=timezone.now()):
         if row.filter(revoked_at=None).exists():
             raise Refused(f"{voucher} has been used, so it cannot be revoked. End the device's pass instead.")
         return False

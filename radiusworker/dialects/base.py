@@ -86,9 +86,9 @@ class Dialect(ABC):
     disconnect_by: ClassVar[tuple[str, ...]] = ("Acct-Session-Id", "NAS-Identifier")
     # The Error-Causes of a Disconnect-NAK that mean the line is down. 503 is Session Context Not Found.
     gone_causes: ClassVar[tuple[int | None, ...]] = (503,)
-    # For the gateway's form: a sentence on `password` or `disconnect_port`.
     # Whether it signs its redirects to the visitor's page with the gateway's `portal_secret`.
     signs_redirects: ClassVar[bool] = False
+    # For the gateway's form: a sentence on `password` or `disconnect_port`.
     hints: ClassVar[Mapping[str, str]] = {}
     # Attributes that a gateway's own `disconnect_by` should have, and should not, each with what happens otherwise.
     disconnect_needs: ClassVar[Mapping[str, str]] = {}

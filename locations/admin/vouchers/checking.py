@@ -19,8 +19,8 @@ from locations.errors import Refused
 from locations.models import Pass, Subscriber, Voucher
 from locations.policy.voucher_codes import LENGTH, MAX_TYPED, read_code
 from locations.services.finding import tidy, whole_mac
-from locations.services.redeeming import redeem
-from locations.services.voucher_stock import find_voucher, is_over
+from locations.services.redeeming import find_voucher, redeem
+from locations.services.voucher_stock import is_over
 
 _NUMBER = re.compile(rf"(?:no\.?|#)? *([0-9]{{1,{LENGTH - 3}}})", re.IGNORECASE)  # too short for a mistyped code
 

@@ -11,6 +11,7 @@ from django.utils.http import content_disposition_header
 from locations.admin.pages import page
 from locations.admin.vouchers import wording
 from locations.models import VoucherBatch
+from locations.models.voucher import UNUSED
 from locations.policy.units import format_duration
 from locations.policy.voucher_codes import show_code
 from locations.services.voucher_stock import is_over, show_codes
@@ -69,7 +70,7 @@ def sheet(request: HttpRequest, pk: int) -> HttpResponse:
     asked = request.GET.get("part", str(parts[0].number))
     if (part := next((one for one in parts if str(one.number) == asked), None)) is None:
         raise Http404
-    unused = batch.vouchers.filter(pk__range=(part.first, part.last), redeemed_at=None, revoked_at=None)
+    unused = batch.vouchers.filter(UNUSED, pk__range=(part.first, part.last))
     how = f"sheet, part {part.number}" if parts[1:] or part.number > 1 else "sheet"
     vouchers = show_codes(batch, actor=request.user.get_username(), how=how, only=unused)
     context = {

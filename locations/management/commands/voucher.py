@@ -8,13 +8,14 @@ from locations.errors import Refused
 from locations.management.base import ServiceCommand, command_line_actor
 from locations.management.output import aligned
 from locations.models import VoucherBatch
+from locations.models.voucher import UNUSED
 from locations.policy.units import counted, doubt_about_duration, format_duration, parse_duration
 from locations.policy.voucher_codes import read_code, show_code
 from locations.services import voucher_stock, voucher_terms, vouchers
 from locations.services.actions import find_location
 from locations.services.finding import whole_mac
 from locations.services.passes import find_package
-from locations.services.redeeming import redeem
+from locations.services.redeeming import find_voucher, redeem
 
 # The messages of argparse that quote what was typed, which may be a code.
 _UNQUOTED = {
@@ -74,7 +75,7 @@ class Command(ServiceCommand):
             revoked = vouchers.revoke_batch(batch=(batch := _batch(options["batch"])), **audit)
             self.stdout.write(f"Revoked {counted(revoked, 'voucher')} of batch {batch.pk}.")
         else:
-            voucher = voucher_stock.find_voucher(options["code"])
+            voucher = find_voucher(options["code"])
             is_new = vouchers.revoke_voucher(voucher=voucher, **audit)
             self.stdout.write(f"{voucher} is revoked." if is_new else f"{voucher} was revoked already.")
 
@@ -97,7 +98,7 @@ class Command(ServiceCommand):
         self._print_codes(batch, audit)
 
     def _print_codes(self, batch: VoucherBatch, audit: dict[str, Any]) -> None:
-        unused = batch.vouchers.filter(redeemed_at=None, revoked_at=None)
+        unused = batch.vouchers.filter(UNUSED)
         for voucher in voucher_stock.show_codes(batch, how="command", only=unused, **audit):
             self.stdout.write(show_code(voucher.code))
 
