@@ -13,11 +13,11 @@ from locations.admin.device_actions import confirm
 from locations.admin.pages import page
 from locations.admin.story import Story
 from locations.admin.widgets import LocationField
-from locations.models import DecisionLog, Location, Package, Pass, Subscriber
+from locations.models import Location, Package, Pass
 from locations.models.fields import AmountFormField
 from locations.policy.units import duration_with_unit, format_duration
 from locations.services import forecast, passes
-from locations.services.finding import whole_mac
+from locations.services.finding import last_tried, whole_mac
 from locations.services.passes import Action
 from locations.services.passes_in_use import is_running
 
@@ -67,18 +67,11 @@ def _answers(form: forms.Form) -> dict[str, Any]:
     return form.cleaned_data if form.is_valid() or form.is_bound else {}
 
 
-def _last_tried(mac: str) -> Location | None:
-    """Where the caller is. A device that was only rejected there has no balance to tell it."""
-    decided = DecisionLog.objects.filter(mac=mac, location__isnull=False).order_by("-pk").values("location")
-    seen = Subscriber.objects.filter(mac=mac).order_by("-seen_at").values("location")
-    return Location.objects.filter(pk=decided[:1]).first() or Location.objects.filter(pk=seen[:1]).first()
-
-
 @page("device/<str:mac>/passes/give/", "give_pass", "view_subscriber", "give_pass")
 def give_pass(request: HttpRequest, mac: str) -> HttpResponse:
     if whole_mac(mac) != mac:
         raise Http404
-    last, back = _last_tried(mac), words.device_url(mac)
+    last, back = last_tried(mac), words.device_url(mac)
     form = PassForm.of(request, initial={"location": last.code if last else ""})
     answers = _answers(form)
     location = answers.get("location") if form.is_bound else last

@@ -98,3 +98,10 @@ def locations_named(text: str) -> QuerySet[Location]:
         return Location.objects.none()
     exact = Location.objects.filter(lookup_keys__folded=fold(text))
     return exact if exact.exists() else Location.objects.filter(name__icontains=text)
+
+
+def last_tried(mac: str) -> Location | None:
+    """Where the caller is. A device that was only rejected there has no balance to tell it."""
+    decided = DecisionLog.objects.filter(mac=mac, location__isnull=False).order_by("-pk").values("location")
+    seen = Subscriber.objects.filter(mac=mac).order_by("-seen_at").values("location")
+    return Location.objects.filter(pk=decided[:1]).first() or Location.objects.filter(pk=seen[:1]).first()

@@ -8,7 +8,7 @@ from locations.models import AuditRecord, Location, Package, Pass, VoucherBatch
 from locations.services.redeeming import redeem
 from locations.services.vouchers import revoke_voucher
 from tests.console.pages import CONFIRMED, text, throttled_phone
-from tests.support.phone import CODE
+from tests.support.phone import CODE, Phone, load_site
 from tests.support.vouchers import MAC, codes_of, make_batch
 
 pytestmark = pytest.mark.usefixtures("site")
@@ -107,6 +107,14 @@ def test_support_checks_a_code_and_redeems_it_where_the_device_is(support, serve
     assert Pass.objects.get().location.code == CODE
     assert re.search(f"was used on .* Device {phone.mac}", text(support.post(CHECK, {"code": code})))
     assert "stays valid" in text(support.post(CHECK, form | {"code": others[0]}))
+
+
+def test_a_code_is_redeemed_where_the_caller_was_just_turned_away(support, server):
+    load_site('[[location]]\ncode = "hotel"\npackage = "Free 300"\nvoucher_only = true')
+    phone = throttled_phone(server)
+    assert "voucher" in Phone(server, "hotel", mac=phone.mac).login().refusal
+    support.post(CHECK, CONFIRMED | {"code": codes_of(make_batch())[0], "mac": phone.mac})
+    assert Pass.objects.get().location.code == "hotel"
 
 
 def test_a_cards_number_shows_no_code_and_redeems_nothing(support):

@@ -16,9 +16,9 @@ from locations.admin.story import Story
 from locations.admin.vouchers import wording
 from locations.admin.widgets import LocationField
 from locations.errors import Refused
-from locations.models import Pass, Subscriber, Voucher
+from locations.models import Pass, Voucher
 from locations.policy.voucher_codes import LENGTH, MAX_TYPED, read_code
-from locations.services.finding import tidy, whole_mac
+from locations.services.finding import last_tried, tidy, whole_mac
 from locations.services.redeeming import find_voucher, redeem
 from locations.services.voucher_stock import is_over
 
@@ -56,8 +56,8 @@ class RedeemForm(ReasonForm):
     def clean(self) -> None:
         if self.errors or self.cleaned_data["location"]:
             return
-        if last := Subscriber.objects.filter(mac=self.cleaned_data["mac"]).order_by("-seen_at").first():
-            self.cleaned_data["location"] = last.location
+        if last := last_tried(self.cleaned_data["mac"]):
+            self.cleaned_data["location"] = last
         else:
             self.add_error("location", "This device has not been seen anywhere. Check its MAC, or name the location.")
 
