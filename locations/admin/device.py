@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 from django.contrib import admin
 from django.contrib.admin.utils import label_for_field, lookup_field
 from django.db.models import Model, Q
+from django.db.models.functions import Coalesce
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -73,7 +74,13 @@ def _card(standing: Standing) -> dict[str, object]:
 
 def _usage(mac: str, period: charts.Period) -> charts.Chart:
     log = DecisionLog.objects.filter(mac=mac, used_volume__gt=0, at__gte=period.start).order_by("-pk")
-    reports = list(log.values_list("at", "used_volume", "throttled")[:_MAX_REPORTS])
+    rows = log.values_list("at", "last_at", Coalesce("updates", 1), "used_volume", "throttled")[:_MAX_REPORTS]
+    # A row of several updates is spread evenly over them.
+    reports = [
+        (at + ((last_at or at) - at) * number / max(updates - 1, 1), volume / updates, throttled)
+        for at, last_at, updates, volume, throttled in rows
+        for number in range(updates)
+    ]
     return charts.stacked(
         period,
         words.size,

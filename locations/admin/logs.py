@@ -6,6 +6,7 @@ from typing import Any
 
 from django.contrib import admin
 from django.db.models import Q
+from django.utils import timezone
 
 from locations.admin import filters, once, words
 from locations.admin.lists import RecordAdmin
@@ -56,7 +57,17 @@ class DecisionAdmin(LogAdmin):
             "reason", "Rejected or dropped for", {r.value: (r.words, _PROBLEMS & Q(reason=r)) for r in _PROBLEM_REASONS}
         ),
     )
-    when_empty = "Every packet from a gateway is listed here with its answer and the reason, dropped ones too."
+    when_empty = (
+        "Every packet from a gateway is listed here with its answer and the reason, dropped ones too. "
+        "A session's routine updates share a row for up to an hour."
+    )
+
+    @admin.display(description="When")
+    def when(self, decision: DecisionLog) -> str:
+        if decision.last_at is None:
+            return super().when(decision)
+        until = f"{decision.updates} updates, until {timezone.localtime(decision.last_at):%H:%M:%S}"
+        return words.with_note(super().when(decision), until)
 
     @admin.display(description="Location")
     def where(self, decision: DecisionLog) -> str:
@@ -84,8 +95,10 @@ class DecisionAdmin(LogAdmin):
         return super().get_queryset(request).select_related(*self.list_select_related)
 
     def facts(self, decision: DecisionLog) -> dict[str, object]:
+        last = words.moment(decision.last_at, seconds=True)
         return {
             "When": words.moment(decision.at, seconds=True),
+            **({"Updates": f"{decision.updates}, added up here. The last came {last}"} if decision.last_at else {}),
             "Device": self.device(decision),
             "Location": words.object_link(decision.location),
             "Gateway": words.with_note(words.object_link(decision.gateway), decision.source),

@@ -10,7 +10,10 @@ PROBLEM_OUTCOMES = sorted(outcome.value for outcome in (*REJECTS, Outcome.DROPPE
 
 
 class DecisionLog(models.Model):
-    """One packet and what came of it. Ids rise with time, so order and prune by id."""
+    """One packet and what came of it, or a session's routine updates of up to an hour: see `services.folding`.
+
+    Ids rise with time, so order and prune by id.
+    """
 
     at = models.DateTimeField()
     mac = MacField("MAC", blank=True)
@@ -34,6 +37,9 @@ class DecisionLog(models.Model):
     charged_volume = models.BigIntegerField(default=0)
     granted_time = models.BigIntegerField(null=True, blank=True)
     granted_volume = models.BigIntegerField(null=True, blank=True)
+    # How many routine updates the amounts are the sums of. Null in a row that takes no more packets.
+    updates = models.IntegerField(null=True, blank=True)
+    last_at = models.DateTimeField(null=True, blank=True)  # null while it holds one packet
 
     class Meta:
         verbose_name = "decision"

@@ -15,6 +15,8 @@ class LocationUsage(models.Model):
     time = models.BigIntegerField(default=0)
     volume = models.BigIntegerField("full-speed volume", default=0)
     fair_use_volume = models.BigIntegerField(default=0)
+    # When it was last added to. The log cannot tell cheaply, since it adds routine updates to older rows.
+    heard_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
         verbose_name = "hour of usage"

@@ -3,6 +3,8 @@
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from django.db.models.functions import Coalesce
+
 from locations.models import DecisionLog
 
 LATELY = timedelta(hours=1)
@@ -17,7 +19,8 @@ class Heard(NamedTuple):
 
 def heard_lately(mac: str, now: datetime) -> list[Heard]:
     """The newest first."""
-    rows = DecisionLog.objects.filter(mac=mac).order_by("-pk").values_list("at", "gateway", "location", "session_id")
+    log = DecisionLog.objects.filter(mac=mac).order_by("-pk")
+    rows = log.values_list(Coalesce("last_at", "at"), "gateway", "location", "session_id")
     return [
         Heard(gateway, location, session_id)
         for at, gateway, location, session_id in rows[:_MOST_PACKETS]

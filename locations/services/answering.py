@@ -22,10 +22,10 @@ from locations.policy.site import Client, Site
 from locations.policy.state import History, SessionKey
 from locations.policy.visits import restart_moment
 from locations.policy.vocabulary import REJECTS, Kind, Outcome, Reason
-from locations.services import sql
+from locations.services import folding, sql
 from locations.services.ledger import Ledger, free_ledger, read_ledger
 from locations.services.pass_use import put_with_passes
-from locations.services.rows import GatewayStatusRow, HeartbeatRow, LogRow, RejectRow
+from locations.services.rows import GatewayStatusRow, HeartbeatRow, LogRow, RejectRow, UpdateRow
 from locations.services.snapshot import current_site
 from locations.services.turns import tries
 
@@ -215,12 +215,13 @@ def _apply(ledger: Ledger, request: Request, result: Result) -> None:
         detail = ". ".join(filter(None, (*decision.news, detail)))
     if decision.reason is Reason.ERASED:
         request = replace(request, mac="", session_id="")  # or a late report would name the device again
-    ledger.log.append(log_row(request, decision, ledger.now, detail))
+    kind = UpdateRow if not detail and folding.is_routine(request, result) else LogRow
+    ledger.log.append(log_row(request, decision, ledger.now, detail, kind))
 
 
-def log_row(request: Request, decision: Decision, now: datetime, detail: str) -> LogRow:
+def log_row(request: Request, decision: Decision, now: datetime, detail: str, kind: type[LogRow] = LogRow) -> LogRow:
     usage, grant, place = decision.usage, decision.grant, decision.place
-    return LogRow(
+    return kind(
         now, request.mac, request.client.id, place.id if place else None,
         request.kind, decision.outcome, decision.reason, request.source, detail, request.session_id, decision.throttled,
         usage.time, usage.volume, usage.charged_time, usage.charged_volume,

@@ -22,17 +22,18 @@ _REST_PER_LOCATION = timedelta(seconds=0.05)
 _LOCATIONS_AT_ONCE, _HOURS_AT_ONCE = 500, 12
 
 
-def _newest(rows: QuerySet[Any], order: str, moment: str) -> Coalesce:
+def _newest(rows: QuerySet[Any], order: str, moment: Coalesce) -> Coalesce:
     # As a range, or PostgreSQL may walk the whole table backwards in search of a location that is silent.
     own = rows.filter(location_id__gte=OuterRef("pk"), location_id__lte=OuterRef("pk"))
-    newest = own.order_by("-location_id", f"-{order}").values(moment)[:1]
+    newest = own.order_by("-location_id", f"-{order}", moment.desc()).values(moment=moment)[:1]
     return Coalesce(Subquery(newest), Value(_NEVER), output_field=DateTimeField())
 
 
-# For a query of locations. The hourly usage stands in once the decision log has been pruned.
-# One that was never heard sorts as the oldest.
+# For a query of locations. One that was never heard sorts as the oldest. The hourly usage knows of updates that
+# were added to older rows of the log, and stands in once the log has been pruned.
 LAST_HEARD = Greatest(
-    _newest(DecisionLog.objects.all(), "pk", "at"), _newest(LocationUsage.objects.all(), "hour", "hour")
+    _newest(DecisionLog.objects.all(), "pk", Coalesce("last_at", "at")),
+    _newest(LocationUsage.objects.all(), "hour", Coalesce("heard_at", "hour")),
 )
 LAST_HEARD_OR_NULL = NullIf(LAST_HEARD, Value(_NEVER))
 

@@ -20,7 +20,7 @@ from locations.policy.units import MAX_COUNTER
 from locations.policy.visits import close_restarted
 from locations.policy.visits.moving import has_moved
 from locations.policy.vocabulary import Kind
-from locations.services import sql
+from locations.services import folding, sql
 from locations.services.history import fingerprint as fingerprint  # released under this name
 from locations.services.history import fingerprint_of, history_of
 from locations.services.rows import (
@@ -31,6 +31,7 @@ from locations.services.rows import (
     PassUsageRow,
     RejectRow,
     RestartRow,
+    UpdateRow,
     UsageRow,
 )
 
@@ -190,7 +191,7 @@ class Ledger:
             time, volume, fair_use_volume = (min(amount, MAX_COUNTER) for amount in totals)
             if place.zone not in hours:
                 hours[place.zone] = cycles.local_hour(place.zone, self.now)
-            usage.append(UsageRow(place.id, hours[place.zone], shard, time, volume, fair_use_volume))
+            usage.append(UsageRow(place.id, hours[place.zone], shard, time, volume, fair_use_volume, self.now))
             if place.cap and volume:
                 _, end = cycles.cap_period(place.cap.reset, place.zone, place.cap.anchor, self.now)
                 caps.append(CapRow(place.id, end, shard, volume))
@@ -198,6 +199,7 @@ class Ledger:
             time, volume, fair_use_volume = (min(amount, MAX_COUNTER) for amount in totals)
             hour = hours[self._usage[location_id][0].zone]
             pass_usage.append(PassUsageRow(location_id, hour, shard, time, volume, fair_use_volume, package_id))
+        log, updates = folding.split(self.log)
         return {
             Balance: list(self._changed_balances.values()),
             SessionState: list(self._changed_sessions.values()),
@@ -205,7 +207,8 @@ class Ledger:
             # Sorted, so that two processes cannot deadlock.
             RestartRow: [self._restarts[nas] for nas in sorted(self._restarts)],
             DisconnectRow: list(self._disconnects.values()),
-            LogRow: self.log,
+            LogRow: log,
+            UpdateRow: updates,
             UsageRow: usage,
             PassUsageRow: pass_usage,
             PassEventRow: self.pass_events,

@@ -25,7 +25,13 @@ class LogRow(Struct, gc=False):
     granted_volume: int | None = None
 
 
-class UsageRow(Struct, gc=False):
+class UpdateRow(LogRow, gc=False):
+    """A routine update, which is added to its session's last row if it can be."""
+
+    updates: int = 1
+
+
+class _HourOfUse(Struct, gc=False):
     location_id: int
     hour: datetime
     shard: int
@@ -34,7 +40,11 @@ class UsageRow(Struct, gc=False):
     fair_use_volume: int = 0
 
 
-class PassUsageRow(UsageRow, gc=False):
+class UsageRow(_HourOfUse, gc=False):
+    heard_at: datetime | None = None
+
+
+class PassUsageRow(_HourOfUse, gc=False):
     package_id: int = 0
 
 

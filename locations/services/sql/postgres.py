@@ -17,6 +17,7 @@ from locations.database.limits import milliseconds
 from locations.policy.site import PassState
 from locations.policy.state import NAMESAKES, Balance, SessionKey, SessionState
 from locations.services.pipeline import Call, Pipeline, Rows
+from locations.services.rows import UpdateRow
 from locations.services.sql.tables import (
     TABLES,
     Loaded,
@@ -25,6 +26,7 @@ from locations.services.sql.tables import (
     as_json,
     columns_of,
     fields_of,
+    fold_into_log,
     insert_into,
     positions_of,
 )
@@ -121,7 +123,7 @@ class Postgres:
             # A cast to varchar would cut a text that is too long, where storing it fails.
             types = [re.sub(r"varchar.*", "text", str(field.db_type(connection))) for field in fields_of(row)]
             arrays = ", ".join(f"unnest(${at}::{kind}[])" for at, kind in enumerate(types, 1))
-            statements[row.__name__] = insert_into(row, f"SELECT {arrays}")
+            statements[row.__name__] = _insert(row, f"SELECT {arrays}")
         self.pipeline = Pipeline(connection.connection, statements)
 
     def _run(self, *calls: Call) -> list[Rows]:
@@ -209,6 +211,13 @@ class Postgres:
             calls.append((b"commit", ()))
         self._run(*calls)
         self.in_transaction = False
+
+
+def _insert(row: type[Struct], source: str) -> str:
+    if row is UpdateRow:
+        new_id = "nextval((SELECT pg_get_serial_sequence('locations_decisionlog', 'id')::regclass))"
+        return fold_into_log(source, hour_before="new.at - interval '1 hour'", new_id=new_id)
+    return insert_into(row, source)
 
 
 def _key(mac: str) -> int:

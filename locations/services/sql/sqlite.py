@@ -14,8 +14,18 @@ from msgspec.structs import astuple
 
 from locations.policy.site import PassState
 from locations.policy.state import NAMESAKES, Balance, SessionKey, SessionState
-from locations.services.rows import RestartRow
-from locations.services.sql.tables import TABLES, Loaded, Parent, Writes, as_json, columns_of, insert_into, positions_of
+from locations.services.rows import RestartRow, UpdateRow
+from locations.services.sql.tables import (
+    TABLES,
+    Loaded,
+    Parent,
+    Writes,
+    as_json,
+    columns_of,
+    fold_into_log,
+    insert_into,
+    positions_of,
+)
 
 
 class Sqlite:
@@ -107,7 +117,15 @@ class Sqlite:
                 if values := [list(astuple(one)) for one in writes.get(row, ())]:
                     _convert(values, positions_of(row, "DateTimeField"), stamp)
                     _convert(values, positions_of(row, "JSONField"), as_json)
-                    cursor.executemany(insert_into(row, f"VALUES ({', '.join(['%s'] * len(values[0]))})"), values)
+                    cursor.executemany(_storing(row), values)
+
+
+@cache
+def _storing(row: type[Struct]) -> str:
+    source = f"VALUES ({', '.join(['%s'] * len(row.__struct_fields__))})"
+    if row is UpdateRow:
+        return fold_into_log(source, hour_before="datetime(new.at, '-1 hour') || substr(new.at, 20)", new_id="NULL")
+    return insert_into(row, source)
 
 
 def _in_utc(naive: datetime) -> datetime:

@@ -14,6 +14,7 @@ from locations.policy.addresses import AddressReport
 from locations.policy.site import PassState
 from locations.policy.state import Balance, SessionState
 from locations.policy.units import MAX_COUNTER
+from locations.policy.vocabulary import Reason
 from locations.services import rows
 
 Parent: TypeAlias = Literal["location", "gateway"]
@@ -64,6 +65,12 @@ _HURRYING = """ON CONFLICT (session_id) WHERE status = 'pending' DO UPDATE
     SET cause = excluded.cause, attempts = 0, next_attempt_at = CASE
         WHEN t.next_attempt_at < excluded.next_attempt_at THEN t.next_attempt_at ELSE excluded.next_attempt_at END
     WHERE excluded.cause IN ('staff', 'blocked')"""
+_NOTHING_NEW = f"'{Reason.NOTHING_NEW.value}'"
+_FOLDING = (
+    _adding("id", "updates", "used_time", "used_volume", "charged_time", "charged_volume")
+    + f", last_at = excluded.at, reason = CASE WHEN t.reason = {_NOTHING_NEW} THEN excluded.reason ELSE t.reason END"
+)
+_HOURLY = ("location_id, hour, shard", "time", "volume", "fair_use_volume")
 
 # Each kind of row, its table, and what to do with one that is there already. They are written in this order.
 TABLES: dict[type[Struct], tuple[type[Model], str]] = {
@@ -73,7 +80,8 @@ TABLES: dict[type[Struct], tuple[type[Model], str]] = {
     rows.RestartRow: (models.GatewayRestart, _replacing(rows.RestartRow, "gateway_id, nas")),
     rows.DisconnectRow: (models.Disconnect, _HURRYING),
     rows.LogRow: (models.DecisionLog, ""),
-    rows.UsageRow: (models.LocationUsage, _adding("location_id, hour, shard", "time", "volume", "fair_use_volume")),
+    rows.UpdateRow: (models.DecisionLog, _FOLDING),
+    rows.UsageRow: (models.LocationUsage, _adding(*_HOURLY) + ", heard_at = excluded.heard_at"),
     rows.PassUsageRow: (
         models.PassUsage,
         _adding("location_id, hour, shard, package_id", "time", "volume", "fair_use_volume"),
@@ -104,6 +112,23 @@ def fields_of(row: type[Struct]) -> list["Field[Any, Any]"]:
 def insert_into(row: type[Struct], source: str) -> str:
     model, on_conflict = TABLES[row]
     return f"INSERT INTO {model._meta.db_table} AS t ({columns_of(row)}) {source} {on_conflict}"
+
+
+def fold_into_log(source: str, hour_before: str, new_id: str) -> str:
+    """Store `UpdateRow`s: each is added to its session's last row if that still takes updates, or begins a row.
+
+    The engine says how to write an hour before `new.at`, and the id of a new row.
+    """
+    columns = columns_of(rows.UpdateRow)
+    is_alike = f"""old.updates > 0 AND old.at > {hour_before} AND old.at <= new.at AND old.throttled = new.throttled
+        AND old.gateway_id = new.gateway_id AND old.location_id = new.location_id AND old.source = new.source
+        AND (old.reason = new.reason OR {_NOTHING_NEW} IN (old.reason, new.reason))"""
+    # The MAC is a range, or PostgreSQL may walk the whole log backwards by id.
+    last_row = f"""SELECT CASE WHEN {is_alike} THEN old.id END FROM locations_decisionlog AS old
+        WHERE old.mac BETWEEN new.mac AND new.mac AND (old.updates IS NULL OR old.session_id = new.session_id)
+        ORDER BY old.mac DESC, old.id DESC LIMIT 1"""
+    return f"""WITH new({columns}) AS ({source}) INSERT INTO locations_decisionlog AS t (id, {columns})
+        SELECT COALESCE(({last_row}), {new_id}), * FROM new WHERE true {_FOLDING}"""
 
 
 _encode = msgspec.json.Encoder().encode
