@@ -66,6 +66,7 @@ class Worker:
     def run(self) -> None:
         # While SQLite's one writer is someone else, no other packet could be answered either.
         limit_waits(Limits(statement=3, lock=1 if connection.vendor == "sqlite" else sql.ROW_WAIT, idle=5))
+        sql.dedicate_thread()
         self._start_upkeep()
         self._upkeep.await_round()
         while not self._stopping:

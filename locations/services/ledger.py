@@ -21,6 +21,7 @@ from locations.policy.visits import close_restarted
 from locations.policy.visits.moving import has_moved
 from locations.policy.vocabulary import Kind
 from locations.services import folding, sql
+from locations.services.changes import balance_writes, session_writes
 from locations.services.history import fingerprint as fingerprint  # released under this name
 from locations.services.history import fingerprint_of, history_of
 from locations.services.rows import (
@@ -76,6 +77,8 @@ class Ledger:
             self._balances[balance.mac][balance.location_id] = balance
         for session in loaded.sessions:
             self._sessions[session.mac][session.id] = session
+        self._stored_balances = {(balance.mac, balance.location_id): balance for balance in loaded.balances}
+        self._stored_sessions = {session.id: session for session in loaded.sessions}
         self._passes: dict[str, tuple[PassState, ...]] = {}
         for one in loaded.passes:
             self._passes[one.mac] = (*self._passes.get(one.mac, ()), one)
@@ -201,8 +204,8 @@ class Ledger:
             pass_usage.append(PassUsageRow(location_id, hour, shard, time, volume, fair_use_volume, package_id))
         log, updates = folding.split(self.log)
         return {
-            Balance: list(self._changed_balances.values()),
-            SessionState: list(self._changed_sessions.values()),
+            **balance_writes((self._stored_balances.get(key), row) for key, row in self._changed_balances.items()),
+            **session_writes((self._stored_sessions.get(key), row) for key, row in self._changed_sessions.items()),
             AddressReport: self.address_reports,
             # Sorted, so that two processes cannot deadlock.
             RestartRow: [self._restarts[nas] for nas in sorted(self._restarts)],

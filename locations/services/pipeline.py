@@ -45,8 +45,8 @@ class Pipeline:
         for name, at in preparing.items():
             if (result := results[at]) is not None and result.status == pq.ExecStatus.COMMAND_OK:
                 del self._unprepared[name]
-        found = [self._rows(result) for result in results]
-        return [rows for at, rows in enumerate(found) if at not in preparing.values()]
+        found = list(map(self._rows, results))
+        return [rows for at, rows in enumerate(found) if at not in preparing.values()] if preparing else found
 
     def _rows(self, result: _Result) -> Rows:
         if result is None:

@@ -150,3 +150,36 @@ class SecretUseRow(Struct, gc=False):
 class HeartbeatRow(Struct, gc=False):
     name: str
     at: datetime
+
+
+class BalanceMeters(Struct, gc=False):
+    """The columns that most packets change, none of them in an index, and then the row's key."""
+
+    seen_at: datetime
+    time_left: int | None
+    volume_left: int | None
+    last_login_at: datetime | None
+    last_outcome: str
+    location_id: int
+    mac: str
+
+
+class SessionMeters(Struct, gc=False):
+    """The same for a session."""
+
+    seen_at: datetime
+    stale_at: datetime
+    reported_at: datetime | None
+    grant_seconds: int
+    interim_seconds: int
+    quota_time: int
+    quota_volume: int
+    acct_time: int
+    acct_volume: int
+    acct_input: int | None
+    stamp: int
+    services_time: int
+    services_volume: int
+    counted_time: int
+    counted_volume: int
+    id: int

@@ -9,7 +9,18 @@ from locations.services.sql.postgres import LOCK_WAIT, ROW_WAIT, Postgres
 from locations.services.sql.sqlite import Sqlite
 from locations.services.sql.tables import Loaded, Writes
 
-__all__ = ["LOCK_WAIT", "ROW_WAIT", "Loaded", "Postgres", "Sqlite", "Store", "Writes", "store", "write"]
+__all__ = [
+    "LOCK_WAIT",
+    "ROW_WAIT",
+    "Loaded",
+    "Postgres",
+    "Sqlite",
+    "Store",
+    "Writes",
+    "dedicate_thread",
+    "store",
+    "write",
+]
 
 Store: TypeAlias = Postgres | Sqlite
 _thread = threading.local()
@@ -23,8 +34,16 @@ def store() -> Store:
     connection.ensure_connection()
     prepared: Postgres | None = getattr(_thread, "store", None)
     if prepared is None or prepared.pipeline.connection is not connection.connection:
-        prepared = _thread.store = Postgres(connection)
+        prepared = Postgres(connection)
+        if getattr(_thread, "is_dedicated", False):
+            prepared.dedicate()
+        _thread.store = prepared
     return prepared
+
+
+def dedicate_thread() -> None:
+    """Say that this thread answers packets and runs no large query, on this connection and on later ones."""
+    _thread.is_dedicated = True
 
 
 def write(writes: Writes) -> None:

@@ -17,6 +17,7 @@ from locations.policy.state import NAMESAKES, Balance, SessionKey, SessionState
 from locations.services.rows import RestartRow, UpdateRow
 from locations.services.sql.tables import (
     TABLES,
+    UPDATED_BY,
     Loaded,
     Parent,
     Writes,
@@ -25,6 +26,7 @@ from locations.services.sql.tables import (
     fold_into_log,
     insert_into,
     positions_of,
+    update_one,
 )
 
 
@@ -122,7 +124,10 @@ class Sqlite:
 
 @cache
 def _storing(row: type[Struct]) -> str:
-    source = f"VALUES ({', '.join(['%s'] * len(row.__struct_fields__))})"
+    placeholders = ["%s"] * len(row.__struct_fields__)
+    if row in UPDATED_BY:
+        return update_one(row, placeholders)
+    source = f"VALUES ({', '.join(placeholders)})"
     if row is UpdateRow:
         return fold_into_log(source, hour_before="datetime(new.at, '-1 hour') || substr(new.at, 20)", new_id="NULL")
     return insert_into(row, source)

@@ -76,6 +76,8 @@ _HOURLY = ("location_id, hour, shard", "time", "volume", "fair_use_volume")
 TABLES: dict[type[Struct], tuple[type[Model], str]] = {
     Balance: (models.Subscriber, _replacing(Balance, "mac, location_id", "created_at")),
     SessionState: (models.Session, _replacing(SessionState, "id", "mac", "opened_at")),
+    rows.BalanceMeters: (models.Subscriber, ""),
+    rows.SessionMeters: (models.Session, ""),
     AddressReport: (models.ReportedAddress, ""),
     rows.RestartRow: (models.GatewayRestart, _replacing(rows.RestartRow, "gateway_id, nas")),
     rows.DisconnectRow: (models.Disconnect, _HURRYING),
@@ -98,6 +100,11 @@ TABLES: dict[type[Struct], tuple[type[Model], str]] = {
     rows.SecretUseRow: (models.SecretUse, _KEEPING_LATEST),
     rows.HeartbeatRow: (models.Heartbeat, _replacing(rows.HeartbeatRow, "name")),
 }
+# These kinds only change rows that are there, which they find by these columns.
+UPDATED_BY: dict[type[Struct], tuple[str, ...]] = {
+    rows.BalanceMeters: ("location_id", "mac"),
+    rows.SessionMeters: ("id",),
+}
 
 
 def columns_of(row: type[Struct], prefix: str = "") -> str:
@@ -112,6 +119,13 @@ def fields_of(row: type[Struct]) -> list["Field[Any, Any]"]:
 def insert_into(row: type[Struct], source: str) -> str:
     model, on_conflict = TABLES[row]
     return f"INSERT INTO {model._meta.db_table} AS t ({columns_of(row)}) {source} {on_conflict}"
+
+
+def update_one(row: type[Struct], placeholders: Sequence[str]) -> str:
+    """The key's columns come last in the row, as they do here."""
+    pairs = [f'"{name}" = {value}' for name, value in zip(row.__struct_fields__, placeholders, strict=True)]
+    changed, key = pairs[: -len(UPDATED_BY[row])], pairs[-len(UPDATED_BY[row]) :]
+    return f"UPDATE {TABLES[row][0]._meta.db_table} SET {', '.join(changed)} WHERE {' AND '.join(key)}"
 
 
 def fold_into_log(source: str, hour_before: str, new_id: str) -> str:
