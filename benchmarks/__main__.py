@@ -6,8 +6,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from benchmarks.bench import Bench
 from benchmarks.plot import storm_plot
-from benchmarks.scenarios import SCENARIOS, Bench
+from benchmarks.scenarios import SCENARIOS
 from tests.support.servers import PostgresServer
 from tests.support.tools import find_program
 
@@ -16,7 +17,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="SCENARIO", help=f"default: {', '.join(SCENARIOS)}")
     parser.add_argument(
-        "--sqlite", action="store_true", help="run on SQLite; `compare` runs on both, and `cost` on PostgreSQL"
+        "--sqlite",
+        action="store_true",
+        help="run on SQLite; `compare` runs on both, and `cost`, `disk`, `sweep` and `retention` on PostgreSQL",
     )
     parser.add_argument("--scale", type=float, default=1, help="a share of the full sizes, like 0.1 for a quick look")
     parser.add_argument("--rounds", type=int, default=5, choices=range(1, 8), metavar="1-7")

@@ -1,11 +1,12 @@
 """Sending requests and checking every answer. Packets are built before the clock starts, and checked after it stops."""
 
+import gc
 import select
 import socket
 import statistics
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from benchmarks.traffic import Step
@@ -24,11 +25,17 @@ class Run(NamedTuple):
         return statistics.quantiles(self.latencies, n=100)[percent - 1]
 
 
-def _link() -> socket.socket:
-    link = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * 2**20)
-    link.bind(("127.0.0.1", 0))
-    return link
+@contextmanager
+def _link() -> Iterator[socket.socket]:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * 2**20)
+        link.bind(("127.0.0.1", 0))
+        # A full collection walks all the prepared packets, and that pause would count as the server's.
+        gc.disable()
+        try:
+            yield link
+        finally:
+            gc.enable()
 
 
 def _check(asked: bytes, step: Step, answer: bytes) -> None:

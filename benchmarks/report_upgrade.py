@@ -25,7 +25,7 @@ for n in range({gateways}):
 """
 
 
-def stored(subscribers: int, locations: int) -> list[Table]:
+def stored(subscribers: int, locations: int, decisions: int) -> list[Table]:
     """The console benchmark's rows, over more days. The decisions stay those of a week."""
     usual = {table: columns for table, _, columns in rows(subscribers, locations)}
     sessions, hours = SESSIONS_EACH * subscribers, 24 * DAYS
@@ -35,7 +35,11 @@ def stored(subscribers: int, locations: int) -> list[Table]:
     return [
         ("subscriber", subscribers, usual["subscriber"] | {"created_at": at}),
         ("session", sessions, usual["session"] | times | {"close_cause": "'stop'"}),
-        ("decisionlog", 5 * subscribers, usual["decisionlog"]),
+        (
+            "decisionlog",
+            decisions,
+            usual["decisionlog"] | {"at": f"now() - (1 - n::float / {decisions}) * interval '7d'"},
+        ),
         ("locationusage", hours * locations, usual["locationusage"] | {"hour": hour}),
     ]
 
@@ -63,9 +67,11 @@ def check(installation: Installation, subscribers: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.report_upgrade", description=__doc__)
     parser.add_argument("--locations", type=int, default=2000, help="with 100 subscribers and 500 sessions each")
-    locations = parser.parse_args().locations
-    if not 10 <= locations <= 50_000:
-        parser.error("--locations must be from 10 to 50000")
+    parser.add_argument("--decisions", type=int, default=1_000_000, help="rows of the log")
+    options = parser.parse_args()
+    locations = options.locations
+    if not (10 <= locations <= 50_000 and 1 <= options.decisions <= 10**8):
+        parser.error("--locations must be from 10 to 50000, and --decisions from 1 to 100000000")
     if not find_program("initdb"):
         parser.error("install the Debian package postgresql")
     with ExitStack() as stack:
@@ -73,7 +79,7 @@ def main() -> None:
         url, subscribers = cluster.new_database(), 100 * locations
         installation = stack.enter_context(Installation(stack.enter_context(tempfile.TemporaryDirectory()), url))
         installation.run("shell", "-c", _FIRST_RELEASE.format(locations=locations, gateways=GATEWAYS))
-        insert(url, stored(subscribers, locations))
+        insert(url, stored(subscribers, locations, options.decisions))
         print(f"{os.cpu_count()} cores; {locations:,} locations; CPU and memory are without PostgreSQL's", flush=True)
         measure(installation, "migrate")
         measure(installation, "sweep", "reports")

@@ -1,73 +1,20 @@
-"""The measurements. Speeds on a shared machine drift, so what is compared takes turns, and ratios are medians."""
+"""The measurements of answering."""
 
 import random
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
-from statistics import median
-from typing import NamedTuple
 
 from tqdm import tqdm
 
-from benchmarks import traffic
+from benchmarks import housekeeping, traffic
+from benchmarks.bench import WINDOW, Bench, Figure, logins, percentile, rate, ratio
 from benchmarks.driver import Run, closed_loop, open_loop
 from benchmarks.servers import LOCATIONS, cpu_seconds, freeradius, macportal, new_devices, resident_megabytes
-from benchmarks.traffic import Script, Step, Visit
+from benchmarks.traffic import Step, Visit
 from tests.support import wire as w
-from tests.support.servers import PostgresServer
 
-WINDOW = 128
 WINDOWS = (1, 4, 16, 64, 128)
 POSTGRES, SQLITE, BASELINE = "macportal on PostgreSQL", "macportal on SQLite", "FreeRADIUS on PostgreSQL"
-
-
-class Figure(NamedTuple):
-    name: str
-    value: float
-    unit: str = ""
-
-
-@dataclass
-class Bench:
-    cluster: PostgresServer
-    on_sqlite: bool  # for the scenarios that run on one database
-    scale: float
-    rounds: int
-
-    def size(self, full: int) -> int:
-        return max(round(full * self.scale), WINDOW)
-
-    @property
-    def database(self) -> PostgresServer | None:
-        return None if self.on_sqlite else self.cluster
-
-    def take_turns(self, title: str, **contenders: Callable[[], Run]) -> dict[str, list[Run]]:
-        runs: dict[str, list[Run]] = {name: [] for name in contenders}
-        for name in tqdm(list(contenders) * (self.rounds + 1), desc=title, leave=False):
-            runs[name].append(contenders[name]())
-        return {name: results[1:] for name, results in runs.items()}  # the first round warms up
-
-    def visits(
-        self, server: w.Server, script: Script = traffic.storm, window: int = WINDOW, at: int = LOCATIONS
-    ) -> Run:
-        count = self.size(min(4096, 200 * window))
-        return closed_loop(server, [script(Visit(number, at)) for number in new_devices(count)], window)
-
-
-def _rate(runs: list[Run]) -> float:
-    return median(run.rate for run in runs)
-
-
-def _percentile(runs: list[Run], percent: int) -> float:
-    return median(run.percentile(percent) for run in runs)
-
-
-def _ratio(ours: list[Run], theirs: list[Run]) -> float:
-    return median(one.rate / other.rate for one, other in zip(ours, theirs, strict=True))
-
-
-def _logins(count: float) -> list[Step]:
-    return [Visit(number, LOCATIONS).login() for number in new_devices(round(count))]
 
 
 def compare(bench: Bench) -> Iterator[Figure]:
@@ -83,10 +30,10 @@ def compare(bench: Bench) -> Iterator[Figure]:
             turns = {name: lambda s=at, k=script, n=window: bench.visits(s, k, n) for name, at in servers.items()}
             runs = bench.take_turns(title, **turns)
             for name, results in runs.items():
-                yield Figure(f"{title}: {name}", _rate(results), "requests/s")
+                yield Figure(f"{title}: {name}", rate(results), "requests/s")
                 if window in (1, WINDOW):
-                    yield from (Figure(f"{title}: {name}, p{p}", _percentile(results, p), "ms") for p in (50, 99))
-            yield Figure(f"{title}: rate on PostgreSQL / FreeRADIUS's", _ratio(runs[POSTGRES], runs[BASELINE]))
+                    yield from (Figure(f"{title}: {name}, p{p}", percentile(results, p), "ms") for p in (50, 99))
+            yield Figure(f"{title}: rate on PostgreSQL / FreeRADIUS's", ratio(runs[POSTGRES], runs[BASELINE]))
 
 
 def accounting(bench: Bench) -> Iterator[Figure]:
@@ -103,8 +50,8 @@ def accounting(bench: Bench) -> Iterator[Figure]:
             return run
 
         runs = bench.take_turns("accounting", accounting=account, access=lambda: bench.visits(server))
-    yield Figure("accounting", _rate(runs["accounting"]), "requests/s")
-    yield Figure("accounting / Access-Requests", _ratio(runs["accounting"], runs["access"]))
+    yield Figure("accounting", rate(runs["accounting"]), "requests/s")
+    yield Figure("accounting / Access-Requests", ratio(runs["accounting"], runs["access"]))
 
 
 def cost(bench: Bench) -> Iterator[Figure]:
@@ -128,7 +75,20 @@ def access_lists(bench: Bench) -> Iterator[Figure]:
         runs = bench.take_turns(
             "access lists", mixed=lambda: bench.visits(mixed.server), plain=lambda: bench.visits(plain.server)
         )
-    yield Figure("beside an SG-1 with access lists / without one", _ratio(runs["mixed"], runs["plain"]))
+    yield Figure("beside an SG-1 with access lists / without one", ratio(runs["mixed"], runs["plain"]))
+
+
+def hotspot(bench: Bench) -> Iterator[Figure]:
+    """Whole visits at a MikroTik hotspot, against those at a BNG."""
+    with macportal(bench.database) as routers, macportal(bench.database) as bng:
+        routers.load(traffic.MIKROTIK_SITE)
+        runs = bench.take_turns(
+            "hotspot",
+            hotspot=lambda: bench.visits(routers.server, traffic.at_hotspot),
+            bng=lambda: bench.visits(bng.server, traffic.steady),
+        )
+    yield Figure("hotspot", rate(runs["hotspot"]), "requests/s")
+    yield Figure("hotspot / BNG", ratio(runs["hotspot"], runs["bng"]))
 
 
 def hot_spots(bench: Bench) -> Iterator[Figure]:
@@ -139,7 +99,7 @@ def hot_spots(bench: Bench) -> Iterator[Figure]:
         runs = bench.take_turns(
             "one location", one=lambda: bench.visits(server, at=1), many=lambda: bench.visits(server)
         )
-        yield Figure(f"one location / {LOCATIONS} locations", _ratio(runs["one"], runs["many"]))
+        yield Figure(f"one location / {LOCATIONS} locations", ratio(runs["one"], runs["many"]))
 
         def returning(numbers: list[int]) -> Callable[[], Run]:
             charged = iter(range(0, traffic.TIME // 60, 2))
@@ -156,11 +116,11 @@ def hot_spots(bench: Bench) -> Iterator[Figure]:
             return ten_visits_each
 
         runs = bench.take_turns("history", old=returning(list(range(WINDOW))), new=returning(new_devices(WINDOW)))
-        yield Figure(f"devices with {history:,} closed sessions / new devices", _ratio(runs["old"], runs["new"]))
+        yield Figure(f"devices with {history:,} closed sessions / new devices", ratio(runs["old"], runs["new"]))
 
 
 def growth(bench: Bench) -> Iterator[Figure]:
-    """Known devices, picked at random, at a million subscribers and at a tenth of that; then the sweep of them all."""
+    """Known devices, picked at random, at a million subscribers and at a tenth of that."""
     full = bench.size(1_000_000)
     with ExitStack() as stack:
         turns = {}
@@ -176,32 +136,9 @@ def growth(bench: Bench) -> Iterator[Figure]:
 
             turns[f"{count:,} subscribers"] = known
         runs = bench.take_turns("growth", **turns)
-        yield from (Figure(name, _rate(results), "requests/s") for name, results in runs.items())
-        yield Figure(" / ".join(reversed(runs)), _ratio(*reversed(runs.values())))
+        yield from (Figure(name, rate(results), "requests/s") for name, results in runs.items())
+        yield Figure(" / ".join(reversed(runs)), ratio(*reversed(runs.values())))
         yield Figure(f"memory with {locations:,} locations", resident_megabytes(installation), "MB")
-
-        def logins(count: float) -> list[Step]:
-            return [Visit(number, locations).login() for number in new_devices(round(count))]
-
-        half = closed_loop(installation.server, [[step] for step in logins(bench.size(20_000))], WINDOW).rate / 2
-
-        def five_seconds() -> Run:
-            return open_loop(installation.server, logins(half * 5), half)
-
-        quiet = [five_seconds() for _ in tqdm(range(bench.rounds), desc="before the sweep", leave=False)]
-        sweep, busy = installation.spawn("sweep", "reset"), []
-        with tqdm(desc="during the sweep", leave=False) as progress:
-            while sweep.poll() is None:
-                busy.append(five_seconds())
-                progress.update()
-        quiet += [five_seconds() for _ in tqdm(range(bench.rounds), desc="after the sweep", leave=False)]
-        [(refilled,)] = installation.rows("SELECT changed FROM locations_sweeprun WHERE name = 'reset'")
-        yield Figure("sweep: subscribers refilled", refilled)
-        yield Figure("sweep: half load", half, "logins/s")
-        yield Figure("sweep: took", progress.format_dict["elapsed"], "s")
-        yield Figure("sweep: unanswered meanwhile", sum(run.unanswered for run in busy))
-        yield Figure("sweep: p99 without it", _percentile(quiet, 99), "ms")
-        yield Figure("sweep: p99 during it", _percentile(busy, 99), "ms")
 
 
 def memory(bench: Bench) -> Iterator[Figure]:
@@ -222,24 +159,24 @@ def overload(bench: Bench) -> Iterator[Figure]:
         server, calm = installation.server, []
 
         def peak() -> Run:
-            return closed_loop(server, [[step] for step in _logins(bench.size(30_000))], WINDOW)
+            return closed_loop(server, [[step] for step in logins(bench.size(30_000))], WINDOW)
 
-        rate = peak().rate
+        most = peak().rate
 
         def flood() -> Run:
-            after = _logins(rate)
-            run = open_loop(server, _logins(3 * rate * max(10 * bench.scale, 1)), 3 * rate)
-            calm.append(open_loop(server, after, rate / 2))
+            after = logins(most)
+            run = open_loop(server, logins(3 * most * max(10 * bench.scale, 1)), 3 * most)
+            calm.append(open_loop(server, after, most / 2))
             return run
 
         runs = bench.take_turns("overload", flood=flood, peak=peak)
         [(shed,)] = installation.rows("SELECT sum(value) FROM locations_counter WHERE label = 'overload'")
-    yield Figure("overload: peak", _rate(runs["peak"]), "logins/s")
-    yield Figure("overload: answered in time / peak", _ratio(runs["flood"], runs["peak"]))
+    yield Figure("overload: peak", rate(runs["peak"]), "logins/s")
+    yield Figure("overload: answered in time / peak", ratio(runs["flood"], runs["peak"]))
     yield Figure("overload: packets shed and counted", float(shed or 0))
-    yield Figure("overload: p99 at half load right after", _percentile(calm, 99), "ms")
+    yield Figure("overload: p99 at half load right after", percentile(calm, 99), "ms")
     yield Figure("overload: unanswered right after", sum(run.unanswered for run in calm))
 
 
-_ALL = (compare, accounting, cost, access_lists, hot_spots, growth, memory, overload)
+_ALL = (compare, accounting, cost, access_lists, hotspot, hot_spots, growth, memory, overload, *housekeeping.SCENARIOS)
 SCENARIOS = {scenario.__name__: scenario for scenario in _ALL}

@@ -14,6 +14,15 @@ package = [{ name = "Lists", service = "FERRY", access_lists = { video = "50 MiB
 location = [{ code = "ferry", package = "Lists" }]
 gateway = [{ name = "sg1", address = "127.0.0.2", secret = "unused", dialect = "adc", vendor_id = 32473 }]
 """
+MIKROTIK_SITE = f"""
+[[gateway]]
+name = "bench"
+address = "127.0.0.1"
+secret = "{w.SECRET.decode()}"
+dialect = "mikrotik"
+signature = "required"
+location_rules = [{{ attribute = "NAS-Identifier" }}]
+"""
 _visits = itertools.count(1)
 
 Pairs: TypeAlias = list[tuple[int | tuple[int, int], int | str | bytes]]
@@ -47,7 +56,8 @@ class Visit:
         self.mac, serial = mac_of(number), next(_visits)
         self.access_id, self.service_id = f"BENCH-BN0021030010{serial:014x}", f"BENCH-BN00210SSG00{serial:014x}"
         self.minutes, self._charged_before = 0, charged
-        circuit = f"WLAN:wlan1:320:CITY_WIFI:R310:{FIRST_CODE + number % locations}_AP1:02:00:00:AA:BB:01:".encode()
+        self.code = FIRST_CODE + number % locations
+        circuit = f"WLAN:wlan1:320:CITY_WIFI:R310:{self.code}_AP1:02:00:00:AA:BB:01:".encode()
         self._common: Pairs = [
             *((w.USER_NAME, self.mac), (w.NAS_ID, NAS), (w.PORT_ID, bytes((1, len(circuit))) + circuit)),
             *((4, bytes((192, 0, 2, 1))), (5, 2138432), (6, 2), (7, 1), (61, 15)),
@@ -90,3 +100,22 @@ def steady(visit: Visit) -> list[Step]:
     opening = [visit.login(), visit.account(w.START, access=True), visit.quota(0), visit.account(w.START)]
     use = [visit.account(w.INTERIM, 1), visit.account(w.INTERIM, 1), visit.quota(0)]
     return [*opening, *use, visit.account(w.STOP, 1), visit.account(w.STOP, access=True)]
+
+
+def at_hotspot(visit: Visit) -> list[Step]:
+    """A whole visit at a router that names its location. The next login shows that its accounting was charged."""
+    mac = visit.mac.upper()
+    common: Pairs = [(w.USER_NAME, mac), (w.CALLING, mac), (w.NAS_ID, str(visit.code)), (4, bytes((192, 0, 2, 1)))]
+    common += [(w.FRAMED_IP, bytes((10, 5, 50, 7))), (5, 2147483655), (30, "hotspot1"), (61, 19), (87, "bridge")]
+
+    def login(session_id: str, minutes: int) -> Step:
+        pairs: Pairs = [(w.SESSION_ID, session_id), (w.PASSWORD, "line")]
+        return Step(w.ACCESS_REQUEST, common + pairs, (TIME - 60 * minutes, None))
+
+    def account(status: int, minutes: int) -> Step:
+        pairs: Pairs = [(w.STATUS, status), (w.SESSION_ID, visit.access_id[-8:]), (w.SESSION_TIME, minutes * 60)]
+        pairs += [(w.IN_OCTETS, minutes * 24_000), (w.OUT_OCTETS, minutes * 1_000_000), (w.OUT_GIGAWORDS, 0)]
+        return Step(w.ACCT_REQUEST, common + pairs, None)
+
+    reports = [account(w.START, 0), *(account(w.INTERIM, minutes) for minutes in range(1, 6)), account(w.STOP, 6)]
+    return [login(visit.access_id[-8:], 0), *reports, login(f"8{visit.access_id[-7:]}", 6)]

@@ -16,6 +16,7 @@ from prometheus_client.registry import Collector
 from locations.errors import describe_database_error
 from locations.models import Counter, Disconnect, Gateway, Heartbeat, SweepRun
 from locations.services import telemetry
+from locations.services.growth import database_size
 from locations.services.sweeps import SWEEPS
 
 logger = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ def live_workers() -> int:
 class DatabaseCollector(Collector):
     def collect(self) -> Iterable[Metric]:
         try:
-            found = [*_packets(), *_gateways(), *_sweeps()]
+            found = [*_packets(), *_gateways(), *_sweeps(), _size()]
         except (DatabaseError, InterfaceError) as error:
             logger.warning("Metrics cannot be read: %s", describe_database_error(error))
             found = []
@@ -106,3 +107,7 @@ def _sweeps() -> Iterator[Metric]:
     yield _gauge("sweep_age_seconds", "Since the sweep last finished; +Inf if never.", "sweep", ages)
     yield _gauge("sweep_duration_seconds", "How long its last run took.", "sweep", durations)
     yield _gauge("sweep_interval_seconds", "How often it is meant to run.", "sweep", intervals)
+
+
+def _size() -> Metric:
+    return GaugeMetricFamily("macportal_database_bytes", "The size of the database, with its indexes.", database_size())

@@ -39,6 +39,7 @@ RADIUS_MAX_AGE = env.duration("RADIUS_MAX_AGE", "3s")
 KEEP_DECISIONS = env.retention("KEEP_DECISIONS", "30d")
 KEEP_SESSIONS = env.retention("KEEP_SESSIONS", "90d")
 KEEP_IDLE_SUBSCRIBERS = env.retention("KEEP_IDLE_SUBSCRIBERS", "365d")
+DATABASE_DISK = env.limit("DATABASE_DISK", size_with_unit)
 
 SUPPORT_TOPUP_MAX_VOLUME = env.limit("SUPPORT_TOPUP_MAX_VOLUME", size_with_unit)
 SUPPORT_TOPUP_MAX_TIME = env.limit("SUPPORT_TOPUP_MAX_TIME", duration_with_unit)

@@ -7,6 +7,7 @@ from django.http import HttpRequest
 
 from locations.admin import charts, words
 from locations.admin.alerts import alerts
+from locations.admin.disk import disk_alerts, size_in_words
 from locations.admin.gateways import status_of
 from locations.admin.pages import may
 from locations.admin.places import cap_bar
@@ -124,7 +125,8 @@ def context(request: HttpRequest, page: dict[str, Any]) -> dict[str, Any]:
         "periods": charts.PERIODS.values(),
         "period": period,
         "first_steps": _first_steps(gateways) if may(request, "add_gateway") else [],
-        "alerts": alerts(gateways, figures.evidence),
+        "alerts": [*alerts(gateways, figures.evidence), *disk_alerts(figures.growth)],
+        "database": size_in_words(figures.growth),
         "quiet": _quiet(figures),
         "tiles": _tiles(figures, totals, period),
         "traffic": charts.stacked(period, words.size, *traffic),

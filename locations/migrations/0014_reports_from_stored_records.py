@@ -1,6 +1,6 @@
 """Leave for the `reports` sweep what workers would have left, going by the stored sessions and decisions.
 
-RADIUS is down meanwhile, so the hourly usage is only marked for the sweep.
+RADIUS is down meanwhile, so the hourly usage is only marked for the sweep, and only the end of a large log is read.
 """
 
 from collections import defaultdict
@@ -23,6 +23,7 @@ ONLINE, OUT_OF_VOLUME, OUT_OF_TIME = 1, 2, 4
 RAN_OUT = {"no_volume": OUT_OF_VOLUME, "no_time": OUT_OF_TIME}
 REJECTS = ("continuation_reject", "initial_reject", "reject")
 DEVICES_AT_ONCE = 2000
+DECISIONS_READ = 5_000_000
 DAY = 86400
 USAGE_GROWS_FOR = timedelta(hours=3)
 
@@ -33,6 +34,11 @@ Events = defaultdict[tuple[str, int], list[Event]]
 
 def rows_of(apps: Apps, model: str, editor: BaseDatabaseSchemaEditor) -> Any:
     return apps.get_model("locations", model).objects.using(editor.connection.alias).order_by()
+
+
+def newest_decisions(apps: Apps, editor: BaseDatabaseSchemaEditor) -> Any:
+    log = rows_of(apps, "DecisionLog", editor)
+    return log.filter(pk__gt=(log.aggregate(last=Max("pk"))["last"] or 0) - DECISIONS_READ)
 
 
 def visits(sessions: Any) -> Events:
@@ -55,14 +61,14 @@ def run_outs(decisions: Any) -> defaultdict[tuple[str, int], list[dict[int, int]
     volume_gone, time_gone = (
         Q((f"charged_{name}__gt", 0), (f"charged_{name}__lt", F(f"used_{name}"))) for name in ("volume", "time")
     )
-    told = decisions.filter(Q(reason__in=[*RAN_OUT, "renewed"]) | volume_gone | time_gone).order_by("mac", "pk")
+    told = decisions.filter(Q(reason__in=[*RAN_OUT, "renewed"]) | volume_gone | time_gone).order_by("pk")
     columns = ("mac", "location", "reason", UnixTime("at"), "lost_volume", "lost_time")
     rows = told.annotate(lost_volume=volume_gone, lost_time=time_gone).values_list(*columns)
-    for mac, location, reason, at, *gone in rows:
+    for mac, location, reason, at, *gone in rows.iterator():
         for (cause, bit), is_gone in zip(RAN_OUT.items(), gone, strict=True):
             if is_gone or reason == cause:
                 cycles[mac, location][-1].setdefault(bit, at)
-        if reason == "renewed":
+        if reason == "renewed" and (mac, location) in cycles:
             cycles[mac, location].append({})
     return cycles
 
@@ -95,19 +101,18 @@ def device_ranges(subscribers: Any) -> Iterator[Q]:
 
 
 def note_devices(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
-    subscribers, sessions, decisions = (
-        rows_of(apps, name, editor) for name in ("Subscriber", "Session", "DecisionLog")
-    )
+    subscribers, sessions = (rows_of(apps, name, editor) for name in ("Subscriber", "Session"))
+    cycles = run_outs(newest_decisions(apps, editor))
     zones = dict(rows_of(apps, "Location", editor).values_list("pk", "time_zone"))
     times = ("created_at", "imported_at", "last_login_at", "volume_out_at", "time_out_at")
     columns = ("pk", "mac", "location", *map(UnixTime, times))
     for macs in device_ranges(subscribers):
-        events, cycles = visits(sessions.filter(macs)), run_outs(decisions.filter(macs))
+        events = visits(sessions.filter(macs))
         changes = []
         for pk, mac, location, created, imported, login, *out in subscribers.filter(macs).values_list(*columns):
             # A session is dated back by its time counter, but counts from when it was heard.
             found = [(max(at, created), began, bits) for at, began, bits in events[mac, location]]
-            ran_out = cycles[mac, location]
+            ran_out = cycles.pop((mac, location), [{}])
             # These outlive its sessions. An import may have brought them from the old server.
             found += [(at, 0, ONLINE) for at in (created, login) if at and (imported is None or at > imported)]
             for bit, at in zip((OUT_OF_VOLUME, OUT_OF_TIME), out, strict=True):
@@ -120,7 +125,7 @@ def note_devices(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
 
 
 def note_rejects(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
-    rejects = rows_of(apps, "DecisionLog", editor).filter(outcome__in=REJECTS, location__isnull=False)
+    rejects = newest_decisions(apps, editor).filter(outcome__in=REJECTS, location__isnull=False)
     # Every zone's day begins at a quarter of an hour.
     quarters = rejects.values(
         "location", hour=TruncHour("at", tzinfo=UTC), quarter=Floor(ExtractMinute("at", tzinfo=UTC) / 15)
@@ -138,7 +143,7 @@ def note_progress(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
         return
     growing = hours.filter(hour__gt=settled).values_list("pk", flat=True)
     old_usage_id = min(growing, default=usage["last_id"] + 1) - 1
-    logged_since = rows_of(apps, "DecisionLog", editor).order_by("pk").values_list("at", flat=True).first()
+    logged_since = newest_decisions(apps, editor).order_by("pk").values_list("at", flat=True).first()
     logged_since = logged_since or usage["last"] + timedelta(hours=1)
     rows_of(apps, "ReportProgress", editor).create(
         pk=1,

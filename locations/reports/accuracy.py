@@ -32,7 +32,7 @@ def accuracy_of(period: Period) -> Accuracy:
     }
     for what, until in losses.items():
         if until and counted.since <= (day := _last_day_of(until)):
-            too_low.append(f"Up to {day}, {what} may be too low: records were pruned before reports were installed.")
+            too_low.append(f"Up to {day}, {what} may be too low: the upgrade to reports did not have those records.")
     if counted.length * DAY > timedelta(seconds=settings.KEEP_IDLE_SUBSCRIBERS):
         away = rough_duration(settings.KEEP_IDLE_SUBSCRIBERS)
         too_high.append(f"Devices may be too high, by up to the new ones: one that was away for {away} counts again.")

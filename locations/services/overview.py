@@ -13,6 +13,7 @@ from locations.models.fields import total
 from locations.policy.vocabulary import ACCEPTS, REJECTS, Outcome
 from locations.services.cap_use import current_use
 from locations.services.evidence import Evidence, gather
+from locations.services.growth import Growth, observe
 from locations.services.hearing import Silences, search, still_quiet
 
 EVERY = 20  # seconds
@@ -32,6 +33,7 @@ class Figures(msgspec.Struct):
     caps: list[tuple[int, float, datetime]]  # location, volume and the period's end, the fullest first
     evidence: Evidence = msgspec.field(default_factory=Evidence)
     silences: Silences = msgspec.field(default_factory=Silences)
+    growth: Growth = msgspec.field(default_factory=Growth)
 
 
 def whole_hour(moment: datetime) -> datetime:
@@ -79,6 +81,7 @@ def _renew(earlier: Figures | None) -> Figures:
         caps=[(use.location_id, use.used, use.period_end) for use in fullest],
         evidence=gather(earlier.evidence if earlier else Evidence(), [row[:2] for row in online], now),
         silences=search(earlier.silences if earlier else Silences(), now),
+        growth=observe(earlier.growth if earlier else Growth(), now),
     )
     row = Overview(pk=1, figures=msgspec.json.encode(figures).decode())
     Overview.objects.bulk_create([row], update_conflicts=True, update_fields=["figures"], unique_fields=["id"])

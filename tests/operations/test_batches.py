@@ -42,7 +42,7 @@ def test_a_batch_takes_as_many_statements_as_one_request(site, monkeypatch):
         return len([name for name, _ in piped if name != b"session_ids"]) + len(queries)
 
     assert (
-        statements(logins(1)) == statements(logins(100, first=1)) == {"sqlite": 11, "postgresql": 8}[connection.vendor]
+        statements(logins(1)) == statements(logins(100, first=1)) == {"sqlite": 11, "postgresql": 7}[connection.vendor]
     )
 
 

@@ -1,5 +1,6 @@
 """Rows stored at the schema of each release, migrated to today's."""
 
+import importlib
 import json
 import secrets
 from datetime import timedelta
@@ -9,7 +10,7 @@ from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
-from locations.models import GatewayRestart, Session, Subscriber
+from locations.models import DecisionLog, GatewayRestart, ReportProgress, Session, Subscriber, UncountedReject
 from locations.services.sweeps import run_sweep
 from tests.addresses.asking import A, B, ask, ip
 from tests.support import wire as w
@@ -96,3 +97,34 @@ def test_a_session_from_the_first_release_is_sure_of_its_address_only_at_its_las
     moments = (session.seen_at - timedelta(minutes=30), session.seen_at)
     answers = [json.loads(ask(A, "--at", at.isoformat(), "--json")[0]) for at in moments]
     assert [holder["sure"] for [holder] in answers] == [False, True]
+
+
+def log_storage():
+    """It changes if the table is rewritten."""
+    on_sqlite = "SELECT rootpage FROM sqlite_master WHERE name = 'locations_decisionlog'"
+    with connection.cursor() as cursor:
+        cursor.execute(
+            on_sqlite if connection.vendor == "sqlite" else "SELECT pg_relation_filenode('locations_decisionlog')"
+        )
+        return cursor.fetchone()
+
+
+def test_a_large_log_is_neither_rewritten_nor_read_whole_and_its_rows_read_the_same(transactional_db, monkeypatch):
+    filling = importlib.import_module("locations.migrations.0014_reports_from_stored_records")
+    monkeypatch.setattr(filling, "DECISIONS_READ", 3)
+    model, now = migrate(FIRST_RELEASE).get_model, timezone.now()
+    try:
+        package = model("locations.Package").objects.create(name="Free", service="WIFI")
+        location = model("locations.Location").objects.create(code=CODE, package=package)
+        model("locations.LocationUsage").objects.create(location=location, hour=now - timedelta(days=10))
+        log = model("locations.DecisionLog").objects
+        for days in range(10, 0, -1):
+            facts = {"kind": "login", "outcome": "initial_reject", "reason": "no_time", "used_time": days}
+            log.create(at=now - timedelta(days=days), mac=MAC, location=location, source="192.0.2.1", **facts)
+        stored, storage = list(log.order_by("pk").values()), log_storage()
+    finally:
+        migrate()
+    assert list(DecisionLog.objects.order_by("pk").values(*stored[0])) == stored
+    assert log_storage() == storage
+    assert UncountedReject.objects.count() == 3
+    assert ReportProgress.current().decisions_lost_until == now - timedelta(days=3)

@@ -36,7 +36,6 @@ LOCK_WAIT = 8
 ROW_WAIT = 0.05
 
 
-
 def _array(values: Sequence[object]) -> bytes:
     # A flat JSON list differs from an array literal only in its brackets, given texts without control characters.
     return b"{%b}" % encode(values)[1:-1]

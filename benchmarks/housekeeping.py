@@ -1,0 +1,111 @@
+"""The measurements of disk and of sweeps, on PostgreSQL."""
+
+import time
+from collections.abc import Iterator
+
+from benchmarks.bench import WINDOW, Bench, Figure, logins, percentile
+from benchmarks.driver import Run, closed_loop, open_loop
+from benchmarks.servers import LOCATIONS, macportal, new_devices
+from benchmarks.traffic import Visit
+from tests.support import wire as w
+from tests.support.installation import Installation, end
+from tests.support.servers import query
+
+_UPDATES_AN_HOUR = 12
+_SECONDS = 4
+
+
+def _size(installation: Installation, table: str = "") -> int:
+    query(installation.environment["DATABASE_URL"], "VACUUM")
+    size = f"pg_total_relation_size('locations_{table}')" if table else "pg_database_size(current_database())"
+    return installation.rows(f"SELECT {size}")[0][0]
+
+
+def disk(bench: Bench) -> Iterator[Figure]:
+    """What the database grows by for a routine update, at one every five minutes."""
+    with macportal(bench.cluster) as installation:
+        visits = [Visit(number, LOCATIONS) for number in new_devices(bench.size(10_240))]
+        closed_loop(installation.server, [[v.login(), v.quota(0), v.account(w.START)] for v in visits], WINDOW)
+        sizes = []
+        for _ in range(2):  # the first hour lets the tables reach their working size
+            hour = [[visit.account(w.INTERIM, 1) for _ in range(_UPDATES_AN_HOUR)] for visit in visits]
+            closed_loop(installation.server, hour, WINDOW)
+            sizes.append(_size(installation))
+            # An hour's rows take no more updates. This stands in for the clock, and checks what was charged.
+            closed_loop(installation.server, [[visit.quota(0)] for visit in visits], WINDOW)
+            sizes.append(_size(installation))
+    yield Figure("disk for a routine update", (sizes[2] - sizes[1]) / (_UPDATES_AN_HOUR * len(visits)), "bytes")
+
+
+def _beside_sweep(bench: Bench, installation: Installation, name: str, left: str, at: int) -> Iterator[Figure]:
+    """Half load with and without the sweep, in turns. `left` is SQL for how many rows it has yet to do.
+
+    Before and after would not do: a checkpoint, a vacuum or the machine's drift would fall on one side.
+    """
+    server, title = installation.server, f"{name} sweep"
+    half = closed_loop(server, [[step] for step in logins(bench.size(20_000), at)], WINDOW).rate / 2
+    swept = []
+
+    def without() -> Run:
+        return open_loop(server, logins(half * _SECONDS, at), half)
+
+    def during() -> Run:
+        steps, [(before,)] = logins(half * _SECONDS, at), installation.rows(left)
+        sweep = installation.spawn("sweep", name)
+        while installation.rows(left) == [(before,)] and sweep.poll() is None:
+            time.sleep(0.5)
+        began, [(before,)] = time.perf_counter(), installation.rows(left)
+        run = open_loop(server, steps, half)
+        if sweep.poll() is not None:
+            raise SystemExit(f"The {title} ended too soon: use a larger --scale\n{installation.log.read_text()}")
+        end(installation.processes.pop())
+        swept.append((before - installation.rows(left)[0][0]) / (time.perf_counter() - began))
+        return run
+
+    runs = bench.take_turns(title, without=without, during=during)
+    yield Figure(f"{title}: half load", half, "logins/s")
+    yield Figure(f"{title}: rows done meanwhile", sum(swept) / len(swept), "a second")
+    yield Figure(f"{title}: unanswered meanwhile", sum(run.unanswered for run in runs["during"]))
+    yield from (Figure(f"{title}: p99 {when} it", percentile(results, 99), "ms") for when, results in runs.items())
+    yield Figure(f"{title}: p99 during / without", percentile(runs["during"], 99) / percentile(runs["without"], 99))
+
+
+def sweep(bench: Bench) -> Iterator[Figure]:
+    """Logins while a million subscribers are refilled."""
+    count = bench.size(1_000_000)
+    locations = max(count // 100, 1)
+    left = "SELECT count(*) FROM locations_subscriber WHERE cycle_start < now() - interval '1 day'"
+    with macportal(bench.cluster, locations, f"subscribers({count})") as installation:
+        yield from _beside_sweep(bench, installation, "reset", left, locations)
+
+
+def retention(bench: Bench) -> Iterator[Figure]:
+    """Logins while old decisions and then old sessions are deleted; and the log's size when its rows turn over."""
+    decisions, sessions = bench.size(1_500_000), bench.size(100_000)
+    for table, seed, left in (
+        ("decisions", f"outdated({decisions}, 0)", "SELECT -min(id) FROM locations_decisionlog"),
+        ("sessions", f"outdated(0, {sessions})", "SELECT count(*) FROM locations_session WHERE closed_at IS NOT NULL"),
+    ):
+        with macportal(bench.cluster, seed=seed) as installation:
+            for figure in _beside_sweep(bench, installation, "retention", left, LOCATIONS):
+                yield figure._replace(name=f"{table}, {figure.name}")
+    yield _turnover(bench)
+
+
+def _turnover(bench: Bench) -> Figure:
+    """In each step a tenth of the log's rows are pruned, and as many added."""
+    tenth, sizes = max(bench.size(20_000) // 10_000, 1) * 10_000, []
+    with macportal(bench.cluster, seed=f"outdated({10 * tenth}, 0)") as installation:
+        url = installation.environment["DATABASE_URL"]
+        for step in range(1, 31):
+            query(url, f"DELETE FROM locations_decisionlog WHERE id <= {step * tenth}")
+            query(url, "VACUUM locations_decisionlog")
+            copy = "at, mac, gateway_id, location_id, kind, outcome, reason, source, detail, session_id, throttled"
+            amounts = "used_time, used_volume, charged_time, charged_volume"
+            rows = f"SELECT {copy}, {amounts} FROM locations_decisionlog ORDER BY id LIMIT {tenth}"
+            query(url, f"INSERT INTO locations_decisionlog ({copy}, {amounts}) {rows}")
+            sizes.append(_size(installation, "decisionlog"))
+    return Figure("the log's size after three turnovers / after one", sizes[29] / sizes[9])
+
+
+SCENARIOS = (disk, sweep, retention)
