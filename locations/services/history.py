@@ -28,9 +28,8 @@ def remains_of(session: SessionState, now: datetime) -> PrunedSession:
 
 def keep_remains(sessions: QuerySet[Session], now: datetime, *, erased: bool = False) -> None:
     """Store the fingerprints of sessions that are about to be deleted."""
-    states = [
-        session.as_state() for session in sessions.exclude(close_cause=MERGED).order_by("generation", "opened_at")
-    ]
+    rows = sessions.exclude(close_cause=MERGED).order_by("generation", "opened_at")
+    states = [SessionState(*values) for values in rows.values_list(*SessionState.__struct_fields__)]
     if erased:
         # The fingerprint of a session with no id is of the MAC alone, so it is kept only where it guards some usage.
         states = [state for state in states if state.session_id or state.has_usage]

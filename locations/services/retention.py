@@ -62,7 +62,7 @@ def _prune_sessions(before: datetime, now: datetime) -> int:
 
     def delete(doomed: QuerySet[models.Session], macs: list[str]) -> int:
         keep_remains(doomed, now)
-        return doomed.delete()[0]
+        return doomed.only("pk").delete()[0]
 
     return change_under_locks(old, delete)
 

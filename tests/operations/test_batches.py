@@ -1,5 +1,6 @@
 import contextlib
 import os
+import re
 import signal
 import socket
 
@@ -25,7 +26,14 @@ def logins(count, first=0):
     [client] = current_site().clients.values()
     here = (sight(DEFAULT_RULES[0], CODE),)
     return [
-        Request(Kind.LOGIN, client, "127.0.0.1", f"02:00:00:00:00:{number:02x}", session_id="1", sightings=here)
+        Request(
+            Kind.LOGIN,
+            client,
+            "127.0.0.1",
+            f"02:00:00:00:{number >> 8:02x}:{number & 255:02x}",
+            session_id="1",
+            sightings=here,
+        )
         for number in range(first, first + count)
     ]
 
@@ -39,11 +47,33 @@ def test_a_batch_takes_as_many_statements_as_one_request(site, monkeypatch):
         piped.clear()
         with CaptureQueriesContext(connection) as queries:
             assert all(decision.accepted for decision in answer_batch(requests, snapshot))
-        return len([name for name, _ in piped if name != b"session_ids"]) + len(queries)
+        return len([name for name, _ in piped if name not in (b"session_ids", b"plan_again")]) + len(queries)
 
     assert (
         statements(logins(1)) == statements(logins(100, first=1)) == {"sqlite": 11, "postgresql": 7}[connection.vendor]
     )
+
+
+if connection.vendor == "postgresql":
+
+    def test_plans_that_were_made_for_empty_tables_do_not_outlast_their_growth(site, transactional_db):
+        snapshot = current_site()
+        connection.close()
+        with connection.cursor() as cursor:
+            cursor.execute("VACUUM ANALYZE")
+            for first in range(0, 2200, 100):
+                for _ in range(2):
+                    answer_batch(logins(100, first), snapshot)
+            cursor.execute(
+                "SET enable_seqscan = off; SET enable_bitmapscan = off; SET plan_cache_mode = force_generic_plan"
+            )
+            for name, values, index in (
+                ("open_sessions", 1, "session_(open|by_mac)"),
+                ("SessionMeters", 16, "session_pkey"),
+            ):
+                cursor.execute(f'EXPLAIN EXECUTE "{name}"({", ".join(["NULL"] * values)})')
+                assert re.search(index, str(cursor.fetchall()))
+        connection.close()
 
 
 def test_a_request_that_cannot_be_stored_does_not_sink_its_batch(site, transactional_db):

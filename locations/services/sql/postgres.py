@@ -153,7 +153,8 @@ class Postgres:
 
     def next_session_id(self) -> int:
         if not self.ids:
-            [ids] = self._run((b"session_ids", ()))
+            # A plan that was made for a nearly empty table may read a whole index, and would last until an ANALYZE.
+            ids, _ = self._run((b"session_ids", ()), (b"plan_again", ()))
             self.ids = sorted((number for (number,) in ids), reverse=True)
         return self.ids[-1]
 

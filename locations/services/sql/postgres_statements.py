@@ -25,7 +25,7 @@ _SHARDS = 0x6D6163
 _ID_BLOCK = 2000
 _NO_PASS = "NULL, NULL, NULL, NULL"
 _SESSION_COLUMNS = columns_of(SessionState)
-# The plans must hold while tables grow from nothing, so they never scan.
+# The plans are kept while tables grow from nothing, so they never scan a table.
 _PLANNING = {
     "enable_seqscan": "off",
     "enable_bitmapscan": "off",
@@ -93,6 +93,7 @@ _STATEMENTS = {
         LATERAL (SELECT * FROM locations_gatewayrestart
             WHERE gateway_id = s.gateway_id AND nas = s.nas COLLATE "default" LIMIT 1) AS r
         WHERE s.mac = ANY($1::text[]) AND s.closed_at IS NULL AND r.pending""",
+    "plan_again": "DISCARD PLANS",
     "session_ids": f"""SELECT nextval(sequence)
         FROM pg_get_serial_sequence('locations_session', 'id') AS sequence, generate_series(1, {_ID_BLOCK})""",
 }
