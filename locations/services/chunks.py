@@ -12,6 +12,7 @@ from locations.services.turns import on_free_devices
 _Value = TypeVar("_Value")
 
 CHUNK = 200
+_PAGE = 2000
 # Rest this many times as long as a chunk took. It leaves the database to the worker most of the time.
 _REST = 2
 
@@ -44,7 +45,9 @@ def until_none_left(query: QuerySet[Any], *fields: str, size: int = CHUNK) -> It
             return
 
 
-def change_under_locks(query: QuerySet[Any], change: Callable[[QuerySet[Any], list[str]], int]) -> int:
+def change_under_locks(
+    query: QuerySet[Any], change: Callable[[QuerySet[Any], list[str]], int], size: int | None = None
+) -> int:
     """Have `change` make the rows of `query` stop matching, and add up what it returns.
 
     It gets a chunk of the rows and their MACs, with those devices locked. Busy devices are left for the next run.
@@ -55,14 +58,15 @@ def change_under_locks(query: QuerySet[Any], change: Callable[[QuerySet[Any], li
         # Still filtered by `query`: a packet may have changed a row before its device was locked.
         return change(query.filter(pk__in=[pk for pk, mac in chunk if mac in held]), free)
 
-    changed = 0
+    changed, size, pace = 0, size or CHUNK, paced()
     busy: list[str] = []
-    for _ in paced():
-        chunk = list(query.exclude(mac__in=busy).order_by().values_list("pk", "mac")[:CHUNK])
-        if chunk:
+    while True:
+        # Finding the rows can cost more than changing them, so it is done for many chunks at once.
+        page = list(query.exclude(mac__in=busy).order_by().values_list("pk", "mac")[:_PAGE])
+        for start, _ in zip(range(0, len(page), size), pace, strict=False):
+            chunk = page[start : start + size]
             turn = on_free_devices((mac for _, mac in chunk), partial(change_free, chunk))
             changed += sum(turn.results)
             busy += turn.busy
-        if len(chunk) < CHUNK:
-            break
-    return changed
+        if len(page) < _PAGE:
+            return changed

@@ -17,7 +17,10 @@ KEEP_FINGERPRINTS = timedelta(days=365)
 KEEP_TALLIES = timedelta(days=400)
 KEEP_UNKNOWN_KEYS = timedelta(days=7)
 KEEP_HEARTBEATS = timedelta(days=1)
-_LOG_CHUNK = 10 * CHUNK
+# Each chunk takes a core from the worker, so it must be over in about the time of a batch.
+_LOG_CHUNK, _SESSION_CHUNK = 4 * CHUNK, CHUNK // 4
+# The log needs far less than the pace of other sweeps, and each deleted row is also work for the vacuum.
+_LOG_REST = 5
 
 
 def prune() -> int:
@@ -45,7 +48,7 @@ def _delete(query: QuerySet[Any]) -> int:
 def _prune_decisions(before: datetime) -> int:
     # Ids rise with time, so the old rows are the first ones and the log needs no index on its time.
     log, deleted = models.DecisionLog.objects, 0
-    for _ in paced():
+    for _ in paced(_LOG_REST):
         first = list(log.order_by("pk").values_list("pk", "at")[:_LOG_CHUNK])
         old = [pk for pk, at in first if at < before]
         if old:
@@ -64,7 +67,7 @@ def _prune_sessions(before: datetime, now: datetime) -> int:
         keep_remains(doomed, now)
         return doomed.only("pk").delete()[0]
 
-    return change_under_locks(old, delete)
+    return change_under_locks(old, delete, _SESSION_CHUNK)
 
 
 def _prune_subscribers(before: datetime) -> int:
