@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from benchmarks.bench import WINDOW, Bench, Figure, logins, percentile
+from benchmarks.bench import WINDOW, Bench, Figure, logins, percentile, rate
 from benchmarks.driver import Run, closed_loop, open_loop
 from benchmarks.servers import LOCATIONS, macportal, new_devices
 from benchmarks.traffic import Visit
@@ -40,10 +40,15 @@ def disk(bench: Bench) -> Iterator[Figure]:
 def _beside_sweep(bench: Bench, installation: Installation, name: str, left: str, at: int) -> Iterator[Figure]:
     """Half load with and without the sweep, in turns. `left` is SQL for how many rows it has yet to do.
 
-    Before and after would not do: a checkpoint, a vacuum or the machine's drift would fall on one side.
+    Before and after would not do, since the machine's speed drifts. Autovacuum is off meanwhile: it raises the p99
+    more than a sweep does, and falls on either side by chance.
     """
     server, title = installation.server, f"{name} sweep"
-    half = closed_loop(server, [[step] for step in logins(bench.size(20_000), at)], WINDOW).rate / 2
+    for table in ("subscriber", "session", "decisionlog", "prunedsession"):
+        query(installation.environment["DATABASE_URL"], f"ALTER TABLE locations_{table} SET (autovacuum_enabled = off)")
+    peaks = [closed_loop(server, [[step] for step in logins(bench.size(10_000), at)], WINDOW) for _ in range(3)]
+    half = rate(peaks) / 2
+    query(installation.environment["DATABASE_URL"], "ANALYZE")
     swept = []
 
     def without() -> Run:
