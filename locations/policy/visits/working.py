@@ -38,7 +38,7 @@ class WorkingCopy:
         if len(found) < 2:
             return found
         for s in found:
-            # The store counts on this, and loads no closed session beside such a one.
+            # The first session with this id is still open at the packet's NAS, so no other can be meant.
             if not s.generation and (s.gateway_id, s.nas) == self.request.key[2:] and s.is_open(self.now):
                 return [s]
         return sorted(found, key=lambda s: (s.generation, s.opened_at, s.gateway_id, s.nas), reverse=True)[:NAMESAKES]
