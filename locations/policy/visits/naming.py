@@ -13,8 +13,11 @@ def read_names(text: str | None) -> dict[int, str]:
     return {int(number): value for number, _, value in (word.partition("=") for word in (text or "").split())}
 
 
-def _written(names: dict[int, str]) -> str:
-    return " ".join(f"{number}={value}" for number, value in sorted(names.items()))
+def _merged(names: str | None, preferred: str | None) -> str | None:
+    if not (names and preferred):
+        return names or preferred
+    both = read_names(names) | read_names(preferred)
+    return " ".join(f"{number}={value}" for number, value in sorted(both.items()))
 
 
 def note_names(work: WorkingCopy, session: SessionState) -> SessionState:
@@ -25,11 +28,10 @@ def note_names(work: WorkingCopy, session: SessionState) -> SessionState:
     if is_new_ip and not (session.ip and is_late(work, session)):
         session = replace(session, ip=request.ip)
     if request.names and request.names != session.names and session.parent_id is None and not session.is_stopped:
-        known, told = read_names(session.names), read_names(request.names)
         if not is_late(work, session):
-            return replace(session, names=_written(known | told))
+            return replace(session, names=_merged(session.names, request.names))
         if moving.is_at_sender(session, request):
-            return replace(session, names=_written(told | known))
+            return replace(session, names=_merged(request.names, session.names))
     return session
 
 
