@@ -56,7 +56,7 @@ class SetAside:
 
     @property
     def has_blocked(self) -> bool:
-        return bool(self._due_at[Later.BLOCKED])
+        return bool(self._jobs and self._due_at[Later.BLOCKED])
 
     def holds_device_of(self, job: Job) -> bool:
         return job.request.mac in self._queues

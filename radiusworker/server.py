@@ -123,7 +123,7 @@ class Worker:
 
     def serve_waiting(self, timeout: float) -> bool:
         """Answer one batch, and try again some packets that were set aside. Return whether any new one was waiting."""
-        ready = self._poller.poll(min(timeout, self._aside.seconds_until_due()) * 1000)
+        ready = self._poller.poll((min(timeout, self._aside.seconds_until_due()) if self._aside else timeout) * 1000)
         self._known = self._upkeep.known or _NOTHING_KNOWN
         for why in Later if self._aside else ():
             self._answer([job for job in self._aside.take_due(why) if self._is_still_wanted(job)], why)

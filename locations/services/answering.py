@@ -57,7 +57,10 @@ def answer_free(requests: Sequence[Request], site: Site, *, wary: bool = False) 
     and can come in floods, so they are left for `telemetry.Recorder` to log.
     """
     batch = _Batch(site, wary)
-    return [verdict for part in _cut_after_restarts(requests) for verdict in batch.answer(part)]
+    verdicts: list[Verdict] = []
+    for part in _cut_after_restarts(requests):
+        verdicts += batch.answer(part)
+    return verdicts
 
 
 def answer_batch(requests: Sequence[Request], site: Site) -> list[Decision | None]:
@@ -126,10 +129,12 @@ class _Batch:
     def _commit(self, requests: Sequence[Request]) -> list[Verdict]:
         macs, later = {request.mac for request in requests if request.mac}, self._later
         with free_ledger(macs, _session_keys(requests), _NO_WAIT if self._is_wary else sql.ROW_WAIT) as ledger:
-            later |= dict.fromkeys(ledger.busy, Later.BUSY)
+            if ledger.busy:
+                later |= dict.fromkeys(ledger.busy, Later.BUSY)
             if self._is_wary:
                 later |= dict.fromkeys(ledger.leave_out_held(macs), Later.BLOCKED)
-            history = ledger.load_history((one for one in requests if one.mac not in later), self._site.erased)
+            free = [one for one in requests if one.mac not in later] if later else requests
+            history = ledger.load_history(free, self._site.erased)
             return [later.get(request.mac) or self._decide(request, ledger, history) for request in requests]
 
     def _decide(self, request: Request, ledger: Ledger, history: History) -> Verdict:
@@ -180,8 +185,13 @@ def _needs_held_parent(ledger: Ledger, request: Request, result: Result) -> bool
 
 
 def _session_keys(requests: Sequence[Request]) -> set[SessionKey]:
-    keys = {request.key for request in requests if request.mac}
-    return keys | {(r.access_id, r.mac, r.client.id, r.nas) for r in requests if r.mac and r.access_id}
+    keys = set()
+    for request in requests:
+        if request.mac:
+            keys.add(key := request.key)
+            if request.access_id:
+                keys.add((request.access_id, *key[1:]))
+    return keys
 
 
 def put_result(ledger: Ledger, request: Request, result: Result) -> None:

@@ -1,6 +1,6 @@
 """Writing only what changed. Most packets move a few meters of rows that have dozens of columns."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
 
@@ -18,11 +18,11 @@ class _Narrowing:
         self._meters = itemgetter(*map(columns.index, meters))
         self._rest = itemgetter(*(at for at, name in enumerate(columns) if name not in meters))
 
-    def writes(self, changes: Iterable[tuple[Struct | None, Struct]]) -> dict[type[Struct], list[Any]]:
-        """Sort rows, each given as it is stored and as it is now, by how much of them must be written."""
+    def writes(self, stored: Mapping[Any, Struct], changed: Mapping[Any, Struct]) -> dict[type[Struct], list[Any]]:
+        """Sort the changed rows by how much of them must be written. Both mappings have the same keys for a row."""
         whole, narrow, rest = [], [], self._rest
-        for stored, row in changes:
-            if stored is None or rest(astuple(stored)) != rest(values := astuple(row)):
+        for key, row in changed.items():
+            if key not in stored or rest(astuple(stored[key])) != rest(values := astuple(row)):
                 whole.append(row)
             else:
                 narrow.append(self._narrow(*self._meters(values)))

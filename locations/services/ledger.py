@@ -73,12 +73,13 @@ class Ledger:
         self._blocked = set(loaded.blocked)
         self._balances: defaultdict[str, dict[int, Balance]] = defaultdict(dict)
         self._sessions: defaultdict[str, dict[int, SessionState]] = defaultdict(dict)
+        self._stored_balances: dict[tuple[str, int], Balance] = {}
+        self._stored_sessions: dict[int, SessionState] = {}
         for balance in loaded.balances:
-            self._balances[balance.mac][balance.location_id] = balance
+            mac, location_id = balance.mac, balance.location_id
+            self._balances[mac][location_id] = self._stored_balances[mac, location_id] = balance
         for session in loaded.sessions:
-            self._sessions[session.mac][session.id] = session
-        self._stored_balances = {(balance.mac, balance.location_id): balance for balance in loaded.balances}
-        self._stored_sessions = {session.id: session for session in loaded.sessions}
+            self._sessions[session.mac][session.id] = self._stored_sessions[session.id] = session
         self._passes: dict[str, tuple[PassState, ...]] = {}
         for one in loaded.passes:
             self._passes[one.mac] = (*self._passes.get(one.mac, ()), one)
@@ -93,8 +94,9 @@ class Ledger:
         self.address_reports: list[AddressReport] = []
         self.rejects: list[RejectRow] = []
         self.pass_events: list[PassEventRow] = []
-        ended = close_restarted(loaded.sessions, loaded.restarts) if loaded.restarts else []
-        self.put_sessions(session for session in ended if session.mac not in self.busy)
+        if loaded.restarts:
+            ended = close_restarted(loaded.sessions, loaded.restarts)
+            self.put_sessions(session for session in ended if session.mac not in self.busy)
         self.closed_by_restarts = len(self._changed_sessions)
 
     def device(self, mac: str) -> Device:
@@ -109,20 +111,20 @@ class Ledger:
     def load_history(self, requests: Iterable[Request], erased: Set[int] = frozenset()) -> History:
         """Fetch what packets for closed or unknown sessions need. Most batches have none, and pay nothing."""
         requests = list(requests)
-        macs = {request.mac for request in requests if request.mac and self._is_unusual(request, erased)}
-        # One such packet can make its device's later ones unusual too.
-        unusual = [request for request in requests if request.mac in macs] if macs else []
-        missing = {
-            session.parent_id
-            for sessions in self._sessions.values()
-            for session in sessions.values()
-            if session.parent_id is not None and session.parent_id not in sessions
-        }
-        if missing:
+        macs: set[str] = set()
+        nases: set[tuple[int, str]] = set()
+        for request in requests:
+            if request.mac and self._is_unusual(request, erased):
+                macs.add(request.mac)
+            if request.kind is Kind.RESTART:
+                nases.add(request.key[2:])
+        stored = self._stored_sessions
+        if missing := {s.parent_id for s in stored.values() if s.parent_id is not None and s.parent_id not in stored}:
             self._add_sessions(Session.objects.filter(pk__in=missing))
-        nases = {request.key[2:] for request in requests if request.kind is Kind.RESTART}
-        if not (unusual or nases):
+        if not (macs or nases):
             return _NO_HISTORY
+        # One such packet can make its device's later ones unusual too.
+        unusual = [request for request in requests if request.mac in macs]
         ids = {request.session_id for request in unusual}
         self._add_sessions(Session.objects.filter(parent=None, mac__in=macs, access_id__in=ids).exclude(access_id=""))
         nases |= {request.key[2:] for request in unusual}
@@ -188,10 +190,29 @@ class Ledger:
         totals[2 if usage.throttled else 1] += usage.volume
 
     def writes(self) -> dict[type[Struct], list[Any]]:
-        shard, hours = self.store.shard() if self._usage else 0, {}
+        log, updates = folding.split(self.log)
+        writes: dict[type[Struct], list[Any]] = {
+            **balance_writes(self._stored_balances, self._changed_balances),
+            **session_writes(self._stored_sessions, self._changed_sessions),
+            AddressReport: self.address_reports,
+            DisconnectRow: list(self._disconnects.values()),
+            LogRow: log,
+            UpdateRow: updates,
+            PassEventRow: self.pass_events,
+            RejectRow: self.rejects,
+        }
+        if self._restarts:
+            # Sorted, so that two processes cannot deadlock.
+            writes[RestartRow] = [self._restarts[nas] for nas in sorted(self._restarts)]
+        if self._usage:
+            writes[UsageRow], writes[CapRow], writes[PassUsageRow] = self._usage_rows()
+        return writes
+
+    def _usage_rows(self) -> tuple[list[UsageRow], list[CapRow], list[PassUsageRow]]:
+        shard, hours = self.store.shard(), {}
         usage, caps, pass_usage = [], [], []
         for place, totals in self._usage.values():
-            time, volume, fair_use_volume = (min(amount, MAX_COUNTER) for amount in totals)
+            time, volume, fair_use_volume = _storable(totals)
             if place.zone not in hours:
                 hours[place.zone] = cycles.local_hour(place.zone, self.now)
             usage.append(UsageRow(place.id, hours[place.zone], shard, time, volume, fair_use_volume, self.now))
@@ -199,25 +220,14 @@ class Ledger:
                 _, end = cycles.cap_period(place.cap.reset, place.zone, place.cap.anchor, self.now)
                 caps.append(CapRow(place.id, end, shard, volume))
         for (location_id, package_id), totals in self._pass_usage.items():
-            time, volume, fair_use_volume = (min(amount, MAX_COUNTER) for amount in totals)
+            time, volume, fair_use_volume = _storable(totals)
             hour = hours[self._usage[location_id][0].zone]
             pass_usage.append(PassUsageRow(location_id, hour, shard, time, volume, fair_use_volume, package_id))
-        log, updates = folding.split(self.log)
-        return {
-            **balance_writes((self._stored_balances.get(key), row) for key, row in self._changed_balances.items()),
-            **session_writes((self._stored_sessions.get(key), row) for key, row in self._changed_sessions.items()),
-            AddressReport: self.address_reports,
-            # Sorted, so that two processes cannot deadlock.
-            RestartRow: [self._restarts[nas] for nas in sorted(self._restarts)],
-            DisconnectRow: list(self._disconnects.values()),
-            LogRow: log,
-            UpdateRow: updates,
-            UsageRow: usage,
-            PassUsageRow: pass_usage,
-            PassEventRow: self.pass_events,
-            CapRow: caps,
-            RejectRow: self.rejects,
-        }
+        return usage, caps, pass_usage
+
+
+def _storable(totals: list[int]) -> list[int]:
+    return totals if max(totals) <= MAX_COUNTER else [min(amount, MAX_COUNTER) for amount in totals]
 
 
 @contextmanager

@@ -63,12 +63,16 @@ if connection.vendor == "postgresql":
             cursor.execute("VACUUM ANALYZE")
             for first in range(0, 2200, 100):
                 for _ in range(2):
-                    answer_batch(logins(100, first), snapshot)
+                    answer_batch(logins(99, first), snapshot)
+                    answer_batch(logins(1, first + 99), snapshot)
             cursor.execute(
                 "SET enable_seqscan = off; SET enable_bitmapscan = off; SET plan_cache_mode = force_generic_plan"
             )
             for name, values, index in (
                 ("open_sessions", 1, "session_(open|by_mac)"),
+                ("one_open_sessions", 1, "session_(open|by_mac)"),
+                ("one_exceptions", 2, "session_by_id"),
+                ("one_SessionMeters", 16, "session_pkey"),
                 ("SessionMeters", 16, "session_pkey"),
             ):
                 cursor.execute(f'EXPLAIN EXECUTE "{name}"({", ".join(["NULL"] * values)})')
@@ -76,9 +80,12 @@ if connection.vendor == "postgresql":
         connection.close()
 
 
-def test_a_request_that_cannot_be_stored_does_not_sink_its_batch(site, transactional_db):
+@pytest.mark.parametrize(
+    "fault", [{"mac": "02:00:00:00:00:AA"}, {"kind": Kind.INTERIM, "acct_time": 1, "stamp": 2**63}]
+)
+def test_a_request_that_cannot_be_stored_does_not_sink_its_batch(site, transactional_db, fault):
     requests = logins(9)
-    requests[5] = replace(requests[5], mac="02:00:00:00:00:AA")
+    requests[5] = replace(requests[5], **fault)
     decisions = answer_batch(requests, current_site())
     assert [decision is None for decision in decisions] == [number == 5 for number in range(9)]
     assert Subscriber.objects.count() == 8
@@ -91,12 +98,12 @@ def test_a_request_that_cannot_be_decided_gets_no_answer_and_the_rest_do(site, m
 
 
 @pytest.mark.parametrize("text", ['a"b', "a,b", "{a}", "NULL", "a\\x5c", "'; --", "%s", "[1]", " a "])
-def test_gateways_text_is_stored_as_it_is(site, text):
-    [request] = logins(1)
+@pytest.mark.parametrize("count", [1, 3])
+def test_gateways_text_is_stored_as_it_is(site, text, count):
     for _ in range(2):
-        answer_batch([replace(request, session_id=text, nas=text)], current_site())
+        answer_batch([replace(request, session_id=text, nas=text) for request in logins(count)], current_site())
     [location] = {subscriber.location for subscriber in Subscriber.objects.all()}
-    assert list(location.sessions.values_list("session_id", "nas")) == [(text, text)]
+    assert list(location.sessions.values_list("session_id", "nas")) == [(text, text)] * count
 
 
 def test_one_source_port_reaches_every_process_and_retransmissions_reach_the_same(installation):

@@ -28,11 +28,14 @@ _thread = threading.local()
 
 def store() -> Store:
     """The store of this thread's database connection."""
+    prepared: Postgres | None = getattr(_thread, "store", None)
+    # Django's own look-up is slow, so a thread that answers packets asks only when the connection has changed.
+    if prepared and prepared.is_dedicated and prepared.pipeline.connection is prepared.connection.connection:
+        return prepared
     connection = connections[DEFAULT_DB_ALIAS]
     if connection.vendor == "sqlite":
         return Sqlite(connection)
     connection.ensure_connection()
-    prepared: Postgres | None = getattr(_thread, "store", None)
     if prepared is None or prepared.pipeline.connection is not connection.connection:
         prepared = Postgres(connection)
         if getattr(_thread, "is_dedicated", False):

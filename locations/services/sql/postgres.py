@@ -1,32 +1,21 @@
 """The store on PostgreSQL."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from itertools import starmap
-from typing import Any
 
 from django.db import DatabaseError, InterfaceError
 from django.db.backends.base.base import BaseDatabaseWrapper
-from msgspec import Struct
-from msgspec.json import encode
-from msgspec.structs import astuple
 from psycopg.pq import TransactionStatus
 
 from locations.database.limits import milliseconds
 from locations.policy.site import PassState
 from locations.policy.state import Balance, SessionKey, SessionState
 from locations.services.pipeline import Call, Pipeline, Rows
-from locations.services.rows import BalanceMeters
+from locations.services.sql.postgres_rows import RowEncoder, array
 from locations.services.sql.postgres_statements import statements
-from locations.services.sql.tables import (
-    TABLES,
-    Loaded,
-    Parent,
-    Writes,
-    as_json,
-    positions_of,
-)
+from locations.services.sql.tables import TABLES, Loaded, Parent, Writes
 
 # Seconds for which a transaction that holds devices may sit idle, before the server ends it.
 HOLD_LIMIT = 5
@@ -34,11 +23,6 @@ HOLD_LIMIT = 5
 LOCK_WAIT = 8
 # Seconds to wait for any other row while holding devices.
 ROW_WAIT = 0.05
-
-
-def _array(values: Sequence[object]) -> bytes:
-    # A flat JSON list differs from an array literal only in its brackets, given texts without control characters.
-    return b"{%b}" % encode(values)[1:-1]
 
 
 class Postgres:
@@ -49,13 +33,15 @@ class Postgres:
         self.in_transaction = False
         self.ids: list[int] = []
         self._shard: int | None = None
-        self._usual_wait: float | None = None
-        self.pipeline = Pipeline(connection.connection, statements(connection))
+        self.is_dedicated = False
+        self._encoders = {row: RowEncoder(row, connection) for row in TABLES}
+        binary = {encoder.one for encoder in self._encoders.values()}
+        self.pipeline = Pipeline(connection.connection, statements(connection), binary)
 
     def dedicate(self) -> None:
         """Keep the settings of a batch for the life of the connection, so that no batch need make them."""
         self._run((b"dedicate", _limits(ROW_WAIT)))
-        self._usual_wait = ROW_WAIT
+        self.is_dedicated = True
 
     def _run(self, *calls: Call) -> list[Rows]:
         with self.connection.wrap_database_errors:
@@ -84,8 +70,8 @@ class Postgres:
 
     def _locking(self, statement: bytes, macs: Collection[str], wait: float) -> list[Call]:
         # One order for everyone, so that no two transactions wait for each other.
-        keys = _array(sorted(map(_key, macs)))
-        if statement == b"try_lock" and wait == self._usual_wait:
+        keys = array(sorted(map(_key, macs)))
+        if statement == b"try_lock" and wait == ROW_WAIT and self.is_dedicated:
             return [*self._begin(), (b"only_try_lock", [keys])]
         return [*self._begin(), (statement, [keys, *_limits(wait)])]
 
@@ -99,7 +85,7 @@ class Postgres:
 
     def held_devices(self, macs: Collection[str]) -> set[str]:
         """Those with a row that another transaction holds without the device's lock, as one typed in psql would."""
-        [found] = self._run((b"held_devices", [_array(list(macs))]))
+        [found] = self._run((b"held_devices", [array(list(macs))]))
         return {mac for (mac,) in found}
 
     def is_held(self, parent: Parent, number: int) -> bool:
@@ -121,23 +107,19 @@ class Postgres:
     def _load(
         self, macs: Collection[str], keys: Collection[SessionKey], locking: list[Call]
     ) -> tuple[list[Rows], Loaded]:
-        devices = [_array(list(macs))]
-        ids = list(map(_array, zip(*{key[:2] for key in keys}, strict=True))) or [b"{}"] * 2
-        *locked, exceptions, balances, sessions = self._run(
-            *locking, (b"exceptions", devices + ids), (b"balances", devices), (b"open_sessions", devices)
-        )
+        *locked, exceptions, balances, sessions = self._run(*locking, *_loading(macs, keys))
         loaded = Loaded([], list(starmap(Balance, balances)), list(starmap(SessionState, sessions)))
-        return locked, self._with_exceptions(loaded, exceptions, devices) if exceptions else loaded
+        return locked, self._with_exceptions(loaded, exceptions, macs) if exceptions else loaded
 
-    def _with_exceptions(self, loaded: Loaded, exceptions: Rows, devices: list[bytes]) -> Loaded:
+    def _with_exceptions(self, loaded: Loaded, exceptions: Rows, macs: Collection[str]) -> Loaded:
         found = defaultdict(list)
         for what, *values in exceptions:
             found[what].append(values)
         closed: Rows = []
         restarts: Rows = []
         if found["closed"] or found["restart"]:
-            ids = _array([pk for pk, *_ in found["closed"]])
-            closed, restarts = self._run((b"sessions", [ids]), (b"restarts", devices))
+            ids = array([pk for pk, *_ in found["closed"]])
+            closed, restarts = self._run((b"sessions", [ids]), (b"restarts", [array(list(macs))]))
         return loaded._replace(
             blocked=[mac for _, mac, *_ in found["block"]],
             sessions=loaded.sessions + list(starmap(SessionState, closed)),
@@ -163,13 +145,24 @@ class Postgres:
 
     def commit(self, writes: Writes) -> None:
         calls = self._begin()
-        for row in TABLES:
-            if table := writes.get(row):
-                calls += _storing(row, table)
+        with self.connection.wrap_database_errors:  # psycopg itself refuses some values
+            for row, encoder in self._encoders.items():
+                if table := writes.get(row):
+                    calls += encoder.calls(table)
         if self.in_transaction:
             calls.append((b"commit", ()))
         self._run(*calls)
         self.in_transaction = False
+
+
+def _loading(macs: Collection[str], keys: Collection[SessionKey]) -> list[Call]:
+    if len(macs) == 1:
+        [mac] = macs
+        device, ids = [mac.encode()], array(list({key[0] for key in keys}))
+        return [(b"one_exceptions", [*device, ids]), (b"one_balances", device), (b"one_open_sessions", device)]
+    devices = [array(list(macs))]
+    ids_and_macs = list(map(array, zip(*{key[:2] for key in keys}, strict=True))) or [b"{}"] * 2
+    return [(b"exceptions", devices + ids_and_macs), (b"balances", devices), (b"open_sessions", devices)]
 
 
 def _limits(wait: float) -> list[bytes]:
@@ -183,25 +176,3 @@ def _key(mac: str) -> int:
 def _busy(macs: Collection[str], locked: Rows) -> set[str]:
     taken = set(locked[0][-1])
     return {mac for mac in macs if _key(mac) in taken} if taken else set()
-
-
-def _storing(row: type[Struct], table: Sequence[Struct]) -> list[Call]:
-    if len(table) == 1 or (row is BalanceMeters and _repeats_a_mac(table)):
-        return [_storing_one(row, one) for one in table]
-    columns: list[Sequence[Any]] = list(zip(*map(astuple, table), strict=True))
-    for at in positions_of(row, "JSONField"):
-        columns[at] = [None if value is None else as_json(value) for value in columns[at]]
-    return [(row.__name__.encode(), list(map(_array, columns)))]
-
-
-def _repeats_a_mac(table: Sequence[Any]) -> bool:
-    return len({one.mac for one in table}) < len(table)
-
-
-def _storing_one(row: type[Struct], one: Struct) -> Call:
-    # As JSON, numbers, booleans and moments are what PostgreSQL reads, but for a moment's quotes.
-    texts = [
-        None if value is None else value.encode() if isinstance(value, str) else encode(value).strip(b'"')
-        for value in astuple(one)
-    ]
-    return b"one_" + row.__name__.encode(), texts

@@ -50,6 +50,24 @@ def _held_rows(table: str, condition: str = "true") -> str:
     return f"""SELECT mac COLLATE "C" {rows} AND id NOT IN (SELECT id {rows} FOR NO KEY UPDATE SKIP LOCKED)"""
 
 
+def _loading(prefix: str, macs: str, ids_and_macs: str) -> dict[str, str]:
+    """They come in two forms, as the statements that store do: with arrays, and for one device."""
+    return {
+        # One statement for all that most batches have none of. Its first column says what each row is. Closed sessions
+        # are the last ones with each id that the packets name: see `WorkingCopy.namesakes`.
+        f"{prefix}exceptions": f"""SELECT 'pass', {", ".join(PassState._fields)} FROM locations_pass
+                WHERE mac = {macs} AND NOT settled
+            UNION ALL SELECT 'block', NULL, mac, {_NO_PASS} FROM locations_blockedmac WHERE mac = {macs}
+            UNION ALL (SELECT 'restart', NULL, NULL, {_NO_PASS} FROM locations_gatewayrestart WHERE pending LIMIT 1)
+            UNION ALL SELECT 'closed', s.id, NULL, {_NO_PASS} FROM (SELECT {ids_and_macs}) AS k(i, m),
+                LATERAL (SELECT id, closed_at FROM locations_session WHERE session_id = k.i AND mac = k.m
+                    ORDER BY generation DESC LIMIT {NAMESAKES}) AS s WHERE closed_at IS NOT NULL""",
+        f"{prefix}balances": f"SELECT {columns_of(Balance)} FROM locations_subscriber WHERE mac = {macs}",
+        f"{prefix}open_sessions": f"""SELECT {_SESSION_COLUMNS} FROM locations_session
+            WHERE mac = {macs} AND closed_at IS NULL""",
+    }
+
+
 _STATEMENTS = {
     # Each load must see what was committed before its locks were taken.
     "begin": "BEGIN ISOLATION LEVEL READ COMMITTED",
@@ -74,19 +92,8 @@ _STATEMENTS = {
     "free_location": "SELECT id FROM locations_location WHERE id = $1 FOR KEY SHARE SKIP LOCKED",
     "free_gateway": "SELECT id FROM locations_gateway WHERE id = $1 FOR KEY SHARE SKIP LOCKED",
     "shard": f"SELECT n FROM generate_series(0, 9999) AS n WHERE pg_try_advisory_lock({_SHARDS}, n) LIMIT 1",
-    # One statement for all that most batches have none of. Its first column says what each row is. Closed sessions
-    # are the last ones with each id that the packets name: see `WorkingCopy.namesakes`.
-    "exceptions": f"""SELECT 'pass', {", ".join(PassState._fields)} FROM locations_pass
-            WHERE mac = ANY($1::text[]) AND NOT settled
-        UNION ALL SELECT 'block', NULL, mac, {_NO_PASS} FROM locations_blockedmac WHERE mac = ANY($1::text[])
-        UNION ALL (SELECT 'restart', NULL, NULL, {_NO_PASS} FROM locations_gatewayrestart WHERE pending LIMIT 1)
-        UNION ALL SELECT 'closed', s.id, NULL, {_NO_PASS}
-            FROM (SELECT unnest($2::text[]), unnest($3::text[])) AS k(i, m),
-            LATERAL (SELECT id, closed_at FROM locations_session WHERE session_id = k.i AND mac = k.m
-                ORDER BY generation DESC LIMIT {NAMESAKES}) AS s WHERE closed_at IS NOT NULL""",
-    "balances": f"SELECT {columns_of(Balance)} FROM locations_subscriber WHERE mac = ANY($1::text[])",
-    "open_sessions": f"""SELECT {_SESSION_COLUMNS} FROM locations_session
-        WHERE mac = ANY($1::text[]) AND closed_at IS NULL""",
+    **_loading("", "ANY($1::text[])", "unnest($2::text[]), unnest($3::text[])"),
+    **_loading("one_", "$1::text", "unnest($2::text[]), $1::text"),
     "sessions": f"SELECT {_SESSION_COLUMNS} FROM locations_session WHERE id = ANY($1::bigint[])",
     # The restarts that may have ended those devices' open sessions.
     "restarts": """SELECT DISTINCT r.gateway_id, r.nas, r.at FROM locations_session AS s,
@@ -106,13 +113,23 @@ def statements(connection: BaseDatabaseWrapper) -> dict[str, str]:
         # A cast to varchar would cut a text that is too long, where storing it fails.
         types = [re.sub(r"varchar.*", "text", str(field.db_type(connection))) for field in fields_of(row)]
         values = [f"${at}::{kind}" for at, kind in enumerate(types, 1)]
+        plain = [
+            f"${at}::{sent}::{kind}" if kind == "jsonb" else f"${at}::{sent}"
+            for at, (sent, kind) in enumerate(zip(plain_types(row, connection), types, strict=True), 1)
+        ]
         if row in UPDATED_BY:
-            one, many = update_one(row, values), _update_many(row, [f"{value}[]" for value in values])
+            one, many = update_one(row, plain), _update_many(row, [f"{value}[]" for value in values])
         else:
-            one = _insert(row, f"SELECT {', '.join(values)}")
+            one = _insert(row, f"SELECT {', '.join(plain)}")
             many = _insert(row, "SELECT " + ", ".join(f"unnest({value}[])" for value in values))
         found |= {f"one_{row.__name__}": one, row.__name__: many}
     return found
+
+
+def plain_types(row: type[Struct], connection: BaseDatabaseWrapper) -> list[str]:
+    """What a single row's values are sent as. PostgreSQL then refuses one that is too large for its column."""
+    types = (str(field.db_type(connection)) for field in fields_of(row))
+    return [re.sub(r"varchar.*|jsonb", "text", re.sub("integer|smallint", "bigint", kind)) for kind in types]
 
 
 def _insert(row: type[Struct], source: str) -> str:
