@@ -19,6 +19,7 @@ RECEIVE_BUFFER = 4 * 2**20
 
 # Linux's numbers, which Python 3.11 does not name.
 _SO_TIMESTAMP, _SO_ATTACH_REUSEPORT_CBPF, _SO_MEMINFO, _IP_PKTINFO = 29, 51, 55, 8
+_IP_HEADER = -0x100000  # SKF_NET_OFF: where a socket filter finds it
 _TIMEVAL, _MEMINFO = struct.Struct("@ll"), struct.Struct("@9I")
 
 # What recvmsg returns: the bytes, the ancillary data, flags and the peer.
@@ -61,22 +62,31 @@ def open_ports(host: str, port: int, setting: str, count: int) -> list["Port"]:
         # That bind was exclusive, so it failed if another worker shares the port.
         links.pop().close()
         links = [bound_socket(host, port, setting, shared=True) for _ in range(count)]
-        _spread_by_authenticator(links[0], count)
+        _spread_by_identifier(links[0], count)
     return [Port(link) for link in links]
 
 
-def _spread_by_authenticator(link: socket.socket, count: int) -> None:
-    """Have the kernel pick the socket by the packet's authenticator.
+def _spread_by_identifier(link: socket.socket, count: int) -> None:
+    """Have the kernel pick the socket by the packet's Identifier and source address.
 
-    By default it goes by source port, and a BNG uses few. The authenticator is random, and the same in a
-    retransmission, which therefore reaches the process that remembers the answer.
+    By default it goes by source port, and a BNG uses few. A retransmission has the same Identifier, and therefore
+    reaches the process that remembers the answer. Four Identifiers in a row go to one process, which at a light load
+    finds the processor's caches warm. The address spreads access points that all count from zero after a power cut.
     """
-    load_word, modulo, return_it = 0x20, 0x94, 0x16
-    program = b"".join(
-        struct.pack("@HBBI", code, 0, 0, k) for code, k in ((load_word, 4), (modulo, count), (return_it, 0))
+    load_byte, keep, shift_right, add_kept, modulo, return_it = 0x30, 0x07, 0x74, 0x0C, 0x94, 0x16
+    steps = [
+        (load_byte, _IP_HEADER + 15),  # the last byte of an IPv4 source, or of an IPv6 source's /64
+        (keep, 0),
+        (load_byte, 1),
+        (shift_right, 2),
+        (add_kept, 0),
+        (modulo, count),
+        (return_it, 0),
+    ]
+    program = ctypes.create_string_buffer(b"".join(struct.pack("@HBBi", code, 0, 0, k) for code, k in steps))
+    link.setsockopt(
+        socket.SOL_SOCKET, _SO_ATTACH_REUSEPORT_CBPF, struct.pack("@HP", len(steps), ctypes.addressof(program))
     )
-    buffer = ctypes.create_string_buffer(program)
-    link.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_REUSEPORT_CBPF, struct.pack("@HP", 3, ctypes.addressof(buffer)))
 
 
 class Port:
