@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Set
 from datetime import datetime
 from hashlib import blake2b
+from itertools import starmap
 
 from django.db.models import QuerySet
 
 from locations.models import GatewayRestart, PrunedSession, Session
 from locations.policy.messages import Request
 from locations.policy.state import MERGED, History, SessionKey, SessionState
+from locations.services import sql
+from locations.services.rows import PrunedRow
 
 
 def fingerprint(key: SessionKey) -> int:
@@ -21,31 +24,28 @@ def fingerprint_of(session_id: str, mac: str) -> int:
     return fingerprint((session_id, mac, 0, ""))
 
 
-def remains_of(session: SessionState, now: datetime) -> PrunedSession:
+def remains_of(session: SessionState, now: datetime) -> PrunedRow:
     last_time = PrunedSession.STOPPED_FOR_GOOD if session.is_stopped else session.own_time
-    return PrunedSession(fingerprint_of(session.session_id, session.mac), session.opened_at, now, last_time)
+    return PrunedRow(fingerprint_of(session.session_id, session.mac), session.opened_at, now, last_time)
 
 
-def keep_remains(sessions: QuerySet[Session], now: datetime, *, erased: bool = False) -> None:
-    """Store the fingerprints of sessions that are about to be deleted."""
-    rows = sessions.exclude(close_cause=MERGED).order_by("generation", "opened_at")
-    states = [SessionState(*values) for values in rows.values_list(*SessionState.__struct_fields__)]
+def keep_remains(sessions: QuerySet[Session], now: datetime, *, erased: bool = False) -> list[int]:
+    """Store the fingerprints of sessions that are about to be deleted, and return the sessions' ids."""
+    rows = sessions.order_by("generation", "opened_at").values_list(*SessionState.__struct_fields__)
+    found = list(starmap(SessionState, rows))
+    states = [state for state in found if state.close_cause != MERGED]
     if erased:
         # The fingerprint of a session with no id is of the MAC alone, so it is kept only where it guards some usage.
         states = [state for state in states if state.session_id or state.has_usage]
     # The newest session with an id speaks for it.
-    remains = {row.pk: row for row in (remains_of(state, now) for state in states)}
+    remains = {row.fingerprint: row for row in (remains_of(state, now) for state in states)}
     if erased:
         _note_metered(remains, states, now)
-    PrunedSession.objects.bulk_create(
-        remains.values(),
-        update_conflicts=True,
-        update_fields=["opened_at", "pruned_at", "last_time", "erased_time", "erased_volume"],
-        unique_fields=["fingerprint"],
-    )
+    sql.write({PrunedRow: list(remains.values())})
+    return [state.id for state in found]
 
 
-def _note_metered(remains: dict[int, PrunedSession], sessions: list[SessionState], now: datetime) -> None:
+def _note_metered(remains: dict[int, PrunedRow], sessions: list[SessionState], now: datetime) -> None:
     metered = [(fingerprint_of(s.session_id, s.mac), s.counted_time, s.counted_volume) for s in sessions]
     # A device that is erased again may not have caught up since the first time.
     earlier = PrunedSession.objects.filter(pk__in=remains, erased_time__isnull=False)

@@ -11,6 +11,7 @@ from locations import models
 from locations.reports.devices import count_held
 from locations.services.chunks import CHUNK, change_under_locks, paced, rows_in_chunks, until_none_left
 from locations.services.history import keep_remains
+from locations.services.sql.deleting import delete_with_dependants
 from locations.services.turns import on_free_devices
 
 KEEP_FINGERPRINTS = timedelta(days=365)
@@ -18,7 +19,7 @@ KEEP_TALLIES = timedelta(days=400)
 KEEP_UNKNOWN_KEYS = timedelta(days=7)
 KEEP_HEARTBEATS = timedelta(days=1)
 # Each chunk takes a core from the worker, so it must be over in about the time of a batch.
-_LOG_CHUNK, _SESSION_CHUNK = 4 * CHUNK, CHUNK // 4
+_LOG_CHUNK, _SESSION_CHUNK = 4 * CHUNK, CHUNK // 2
 # The log needs far less than the pace of other sweeps, and each deleted row is also work for the vacuum.
 _LOG_REST = 5
 
@@ -47,14 +48,15 @@ def _delete(query: QuerySet[Any]) -> int:
 
 def _prune_decisions(before: datetime) -> int:
     # Ids rise with time, so the old rows are the first ones and the log needs no index on its time.
-    log, deleted = models.DecisionLog.objects, 0
+    log = left = models.DecisionLog.objects.order_by("pk")
+    deleted = 0
     for _ in paced(_LOG_REST):
-        first = list(log.order_by("pk").values_list("pk", "at")[:_LOG_CHUNK])
-        old = [pk for pk, at in first if at < before]
-        if old:
-            deleted += log.filter(pk__range=(old[0], old[-1]), at__lt=before).delete()[0]
-        if len(old) < _LOG_CHUNK:
+        last = left.values_list("pk", "at", named=True)[_LOG_CHUNK - 1 :].first()
+        deleted += (left.filter(pk__lte=last.pk) if last else left).filter(at__lt=before).delete()[0]
+        # Rows from a time when the clock was far ahead must not shield those after them.
+        if last is None or before <= last.at <= timezone.now():
             break
+        left = log.filter(pk__gt=last.pk)
     return deleted
 
 
@@ -64,8 +66,7 @@ def _prune_sessions(before: datetime, now: datetime) -> int:
     old = models.Session.objects.filter(closed_at__lt=before, seen_at__lt=before).exclude(Exists(recent))
 
     def delete(doomed: QuerySet[models.Session], macs: list[str]) -> int:
-        keep_remains(doomed, now)
-        return doomed.only("pk").delete()[0]
+        return delete_with_dependants(models.Session, keep_remains(doomed, now))
 
     return change_under_locks(old, delete, _SESSION_CHUNK)
 

@@ -152,6 +152,15 @@ class HeartbeatRow(Struct, gc=False):
     at: datetime
 
 
+class PrunedRow(Struct, gc=False):
+    fingerprint: int
+    opened_at: datetime
+    pruned_at: datetime
+    last_time: int
+    erased_time: int | None = None
+    erased_volume: int | None = None
+
+
 class BalanceMeters(Struct, gc=False):
     """The columns that most packets change, none of them in an index, and then the row's key."""
 

@@ -2,7 +2,17 @@ from datetime import timedelta
 
 from django.utils import timezone
 
-from locations.models import AuditRecord, DecisionLog, Gateway, LocationUsage, PrunedSession, Session, Subscriber
+from locations.models import (
+    AuditRecord,
+    DecisionLog,
+    Disconnect,
+    Gateway,
+    LocationUsage,
+    PrunedSession,
+    ReportedAddress,
+    Session,
+    Subscriber,
+)
 from locations.services import actions, retention
 from locations.services.ledger import fingerprint
 from locations.services.sweeps import run_sweep
@@ -34,6 +44,32 @@ def test_each_kind_of_row_goes_at_its_own_age(server, clock, monkeypatch):
             [model.objects.count() for model in (DecisionLog, Session, Subscriber, LocationUsage, AuditRecord)]
         )
     assert counts == [[4, 2, 1, 1, 1], [0, 2, 1, 1, 1], [0, 0, 1, 1, 1], [0, 0, 0, 1, 1]]
+
+
+def test_rows_from_a_clock_that_was_ahead_do_not_stop_the_pruning_of_the_log(server, clock, monkeypatch):
+    monkeypatch.setattr(retention, "_LOG_CHUNK", 3)
+    for days in (1000, -1000, 0, 0, 31):
+        clock.shift(days * DAY)
+        newest = finished_visit(server)
+    kept = {DecisionLog.objects.earliest("pk").mac, newest.mac}
+    run_sweep("retention")
+    assert set(DecisionLog.objects.values_list("mac", flat=True)) == kept
+    assert DecisionLog.objects.count() == 8
+
+
+def test_a_sessions_addresses_and_disconnects_go_with_it_and_no_others(server, gateway, clock, settings):
+    settings.KEEP_DECISIONS = 1000 * DAY
+    for days in (0, 91):
+        clock.shift(days * DAY)
+        phone = online(server)
+        for last in (1, 2):
+            clock.shift(60)
+            phone.account(w.INTERIM, 60 * last, 1000, (w.FRAMED_IP, bytes((10, 0, 0, last))), access=True)
+        actions.disconnect(mac=phone.mac, actor="test")
+    assert [len(set(model.objects.values_list("session"))) for model in (ReportedAddress, Disconnect)] == [2, 2]
+    sweep()
+    visit = Session.objects.get(parent=None, mac=phone.mac)
+    assert [set(model.objects.values_list("session")) for model in (ReportedAddress, Disconnect)] == [{(visit.pk,)}] * 2
 
 
 def test_a_replay_of_a_pruned_visit_is_not_charged_again(server, clock):

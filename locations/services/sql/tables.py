@@ -98,6 +98,7 @@ TABLES: dict[type[Struct], tuple[type[Model], str]] = {
     rows.UnknownKeyRow: (models.UnknownKey, _adding("gateway_id, folded", "count") + ", seen_at = excluded.seen_at"),
     rows.GatewayStatusRow: (models.GatewayStatus, _MERGING_STATUS),
     rows.SecretUseRow: (models.SecretUse, _KEEPING_LATEST),
+    rows.PrunedRow: (models.PrunedSession, _replacing(rows.PrunedRow, "fingerprint")),
     rows.HeartbeatRow: (models.Heartbeat, _replacing(rows.HeartbeatRow, "name")),
 }
 # These kinds only change rows that are there, which they find by these columns.
