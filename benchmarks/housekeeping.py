@@ -86,7 +86,7 @@ def sweep(bench: Bench) -> Iterator[Figure]:
 
 def retention(bench: Bench) -> Iterator[Figure]:
     """Logins while old decisions and then old sessions are deleted; and the log's size when its rows turn over."""
-    decisions, sessions = bench.size(1_500_000), bench.size(100_000)
+    decisions, sessions = bench.size(2_000_000), bench.size(100_000)
     for table, seed, left in (
         ("decisions", f"outdated({decisions}, 0)", "SELECT -min(id) FROM locations_decisionlog"),
         ("sessions", f"outdated(0, {sessions})", "SELECT count(*) FROM locations_session WHERE closed_at IS NOT NULL"),

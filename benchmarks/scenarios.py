@@ -66,6 +66,10 @@ def cost(bench: Bench) -> Iterator[Figure]:
         for table in ("subscriber", "session", "decisionlog"):
             size = f"SELECT pg_total_relation_size('locations_{table}') / count(*) FROM locations_{table}"
             yield Figure(f"disk for a row, with its indexes: {table}", installation.rows(size)[0][0], "bytes")
+        # HOT updates, which add no index entry.
+        in_place = "SELECT relname, 100.0 * n_tup_hot_upd / n_tup_upd FROM pg_stat_user_tables WHERE n_tup_upd > 1000"
+        for table, share in sorted(installation.rows(in_place)):
+            yield Figure(f"updates made in place: {table.removeprefix('locations_')}", float(share), "%")
 
 
 def access_lists(bench: Bench) -> Iterator[Figure]:
