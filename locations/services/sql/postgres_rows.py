@@ -27,6 +27,7 @@ def array(values: Sequence[object]) -> bytes:
 class RowEncoder:
     def __init__(self, row: type[Struct], connection: BaseDatabaseWrapper) -> None:
         self.one, self._many = f"one_{row.__name__}".encode(), row.__name__.encode()
+        # The statement for many finds each of these by the place of its MAC, which must therefore come once.
         self._is_found_by_mac = row is BalanceMeters
         self._json_at = positions_of(row, "JSONField")
         known = connection.connection.adapters.types
@@ -42,12 +43,9 @@ class RowEncoder:
             columns[at] = [None if value is None else as_json(value) for value in columns[at]]
         return [(self._many, list(map(array, columns)))]
 
-    def _values(self, one: Struct) -> Sequence[Any]:
-        values = astuple(one)
-        if not self._json_at:
-            return values
-        texts = list(values)
+    def _values(self, one: Struct) -> list[Any]:
+        values = list(astuple(one))
         for at in self._json_at:
             if values[at] is not None:
-                texts[at] = as_json(values[at])
-        return texts
+                values[at] = as_json(values[at])
+        return values
