@@ -21,7 +21,7 @@ KEEP_HEARTBEATS = timedelta(days=1)
 # Each chunk takes a core from the worker, so it must be over in about the time of a batch.
 _LOG_CHUNK, _SESSION_CHUNK = 4 * CHUNK, CHUNK // 2
 # The log needs far less than the pace of other sweeps, and each deleted row is also work for the vacuum.
-_LOG_REST = 5
+_LOG_REST = 12
 
 
 def prune() -> int:
