@@ -1,7 +1,9 @@
 """The measurements of disk and of sweeps, on PostgreSQL."""
 
+import os
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from benchmarks.bench import WINDOW, Bench, Figure, logins, percentile, rate
 from benchmarks.driver import Run, closed_loop, open_loop
@@ -13,6 +15,7 @@ from tests.support.servers import query
 
 _UPDATES_AN_HOUR = 12
 _SECONDS = 4
+_WAL_FILES = 48  # of 16 MB, which is more than a measurement writes
 
 
 def _size(installation: Installation, table: str = "") -> int:
@@ -37,6 +40,28 @@ def disk(bench: Bench) -> Iterator[Figure]:
     yield Figure("disk for a routine update", (sizes[2] - sizes[1]) / (_UPDATES_AN_HOUR * len(visits)), "bytes")
 
 
+@contextmanager
+def _spare_wal_files(url: str) -> Iterator[None]:
+    """Give a new cluster the recycled log files that one in service has, and no checkpoint while they last.
+
+    Without them, all commits wait every second or two while PostgreSQL fills the next file with zeros. That alone
+    would decide the p99, and whether a run meets it depends on the checkpoint before.
+    """
+    settings = {"min_wal_size": "2GB", "max_wal_size": "4GB", "checkpoint_timeout": "1h"}
+    for name, value in settings.items():
+        query(url, f"ALTER SYSTEM SET {name} = '{value}'")
+    query(url, "SELECT pg_reload_conf()")
+    for _ in range(_WAL_FILES):
+        query(url, "SELECT txid_current(), pg_switch_wal()")  # it switches only after something was written
+    query(url, "CHECKPOINT")
+    try:
+        yield
+    finally:
+        for name in settings:
+            query(url, f"ALTER SYSTEM RESET {name}")
+        query(url, "SELECT pg_reload_conf()")
+
+
 def _beside_sweep(bench: Bench, installation: Installation, name: str, left: str, at: int) -> Iterator[Figure]:
     """Half load with and without the sweep, in turns. `left` is SQL for how many rows it has yet to do.
 
@@ -52,9 +77,11 @@ def _beside_sweep(bench: Bench, installation: Installation, name: str, left: str
     swept = []
 
     def without() -> Run:
+        os.sync()  # or what the sweep has just written would reach the disk in this run
         return open_loop(server, logins(half * _SECONDS, at), half)
 
     def during() -> Run:
+        os.sync()
         steps, [(before,)] = logins(half * _SECONDS, at), installation.rows(left)
         sweep = installation.spawn("sweep", name)
         while installation.rows(left) == [(before,)] and sweep.poll() is None:
@@ -67,12 +94,25 @@ def _beside_sweep(bench: Bench, installation: Installation, name: str, left: str
         swept.append((before - installation.rows(left)[0][0]) / (time.perf_counter() - began))
         return run
 
-    runs = bench.take_turns(title, without=without, during=during)
+    with _spare_wal_files(installation.environment["DATABASE_URL"]):
+        runs = bench.take_turns(title, without=without, during=during)
     yield Figure(f"{title}: half load", half, "logins/s")
     yield Figure(f"{title}: rows done meanwhile", sum(swept) / len(swept), "a second")
     yield Figure(f"{title}: unanswered meanwhile", sum(run.unanswered for run in runs["during"]))
-    yield from (Figure(f"{title}: p99 {when} it", percentile(results, 99), "ms") for when, results in runs.items())
-    yield Figure(f"{title}: p99 during / without", percentile(runs["during"], 99) / percentile(runs["without"], 99))
+    for what, results in (("p99", runs), ("p99 of a second", {when: _seconds(some) for when, some in runs.items()})):
+        p99 = {when: percentile(some, 99) for when, some in results.items()}
+        yield from (Figure(f"{title}: {what} {when} it", value, "ms") for when, value in p99.items())
+        yield Figure(f"{title}: {what} during / without", p99["during"] / p99["without"])
+
+
+def _seconds(runs: list[Run]) -> list[Run]:
+    """Each second by itself. One stall of a shared disk decides a run's p99, but not that of most of its seconds."""
+    return [
+        run._replace(latencies=run.latencies[second * size : (second + 1) * size])
+        for run in runs
+        for size in [len(run.latencies) // _SECONDS]
+        for second in range(_SECONDS)
+    ]
 
 
 def sweep(bench: Bench) -> Iterator[Figure]:
@@ -86,7 +126,7 @@ def sweep(bench: Bench) -> Iterator[Figure]:
 
 def retention(bench: Bench) -> Iterator[Figure]:
     """Logins while old decisions and then old sessions are deleted; and the log's size when its rows turn over."""
-    decisions, sessions = bench.size(2_000_000), bench.size(100_000)
+    decisions, sessions = bench.size(1_500_000), bench.size(100_000)
     for table, seed, left in (
         ("decisions", f"outdated({decisions}, 0)", "SELECT -min(id) FROM locations_decisionlog"),
         ("sessions", f"outdated(0, {sessions})", "SELECT count(*) FROM locations_session WHERE closed_at IS NOT NULL"),
