@@ -22,6 +22,8 @@ from locations.services.snapshot import current_site
 from locations.services.turns import on_free_devices
 
 _LOCATIONS_PER_QUERY = 100
+# A chunk takes a core from the worker, so it must be over in about the time of a batch.
+_REFILLED_AT_ONCE = 100
 # A worker learns of a lifted cap a moment late, and may throttle a login after the first look.
 _CAP_LOOKS_FOR = timedelta(seconds=5)
 
@@ -49,7 +51,7 @@ def _refill_at(places: list[Place], over: datetime, site: Site) -> int:
         return refilled
 
     expired = Subscriber.objects.filter(~UNDER_A_PASS, cycle_start__lte=over, location__in=location_ids)
-    return change_under_locks(expired, refill)
+    return change_under_locks(expired, refill, _REFILLED_AT_ONCE)
 
 
 def _restore_full_speed(macs: list[str], location_ids: set[int], site: Site) -> int:
