@@ -15,7 +15,7 @@ from tests.support.servers import query
 
 _UPDATES_AN_HOUR = 12
 _SECONDS = 4
-_WAL_FILES = 48  # of 16 MB, which is more than a measurement writes
+_WAL_FILES = 120  # of 16 MB
 
 
 def _size(installation: Installation, table: str = "") -> int:
@@ -47,7 +47,7 @@ def _spare_wal_files(url: str) -> Iterator[None]:
     Without them, all commits wait every second or two while PostgreSQL fills the next file with zeros. That alone
     would decide the p99, and whether a run meets it depends on the checkpoint before.
     """
-    settings = {"min_wal_size": "2GB", "max_wal_size": "4GB", "checkpoint_timeout": "1h"}
+    settings = {"min_wal_size": "2GB", "max_wal_size": "8GB", "checkpoint_timeout": "1h"}
     for name, value in settings.items():
         query(url, f"ALTER SYSTEM SET {name} = '{value}'")
     query(url, "SELECT pg_reload_conf()")
@@ -96,6 +96,8 @@ def _beside_sweep(bench: Bench, installation: Installation, name: str, left: str
 
     with _spare_wal_files(installation.environment["DATABASE_URL"]):
         runs = bench.take_turns(title, without=without, during=during)
+        [(written,)] = installation.rows("SELECT pg_current_wal_lsn() - redo_lsn FROM pg_control_checkpoint()")
+    yield Figure(f"{title}: spare log files used", 100 * float(written) / (_WAL_FILES * 2**24), "%")
     yield Figure(f"{title}: half load", half, "logins/s")
     yield Figure(f"{title}: rows done meanwhile", sum(swept) / len(swept), "a second")
     yield Figure(f"{title}: unanswered meanwhile", sum(run.unanswered for run in runs["during"]))
