@@ -1,4 +1,4 @@
-"""Every setting comes from the environment or `.env`; docs/configuration.md lists them."""
+"""Every setting comes from the environment or `.env`; docs/running/configuration.md lists them."""
 
 import os
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""What disabling something, asking for vouchers or lowering a cap does to devices. docs/policy.md has the rules."""
+"""What disabling something, asking for vouchers or lowering a cap does to devices. See docs/staff/policy.md."""
 
 from collections.abc import Sequence
 from typing import Any

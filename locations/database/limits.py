@@ -1,4 +1,4 @@
-"""How long a connection may wait, or keep others waiting. docs/faults.md lists the limits."""
+"""How long a connection may wait, or keep others waiting. docs/running/faults.md lists the limits."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

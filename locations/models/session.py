@@ -8,7 +8,7 @@ from locations.policy import state
 
 
 class Session(models.Model):
-    """An access or service session with its meters; docs/architecture.md explains them.
+    """An access or service session with its meters; docs/developing/architecture.md explains them.
 
     One without a parent heads a visit, and its `counted_*` are the visit's usage. Closed ones are the usage records.
     """

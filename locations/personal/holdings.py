@@ -1,4 +1,4 @@
-"""Where a device can be named. A new table that can name one needs a line here, and one in docs/personal-data.md."""
+"""Where a device can be named. A new table that can name one needs a line here and in docs/staff/personal-data.md."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

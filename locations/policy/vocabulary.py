@@ -53,7 +53,7 @@ class Reason(Worded):
     RENEWED = "renewed", "The cycle was over, so the package was refilled"
     HAS_QUOTA = "has_quota", "Time and volume are left"
     FAIR_USE = "fair_use", "The fair-use service goes on while time is left"
-    # The words of a reject are its Reply-Message. Each holds just one of the keywords in docs/policy.md.
+    # The words of a reject are its Reply-Message. Each holds just one of the keywords in docs/staff/policy.md.
     NO_TIME = "no_time", "The time for this cycle is used up"
     NO_VOLUME = "no_volume", "The volume for this cycle is used up"
     OVER_CAP = "over_cap", "This site has reached its volume cap"

@@ -1,1 +1,1 @@
-"""The visitor's page. It has a process, settings and routes of its own: see docs/portal.md."""
+"""The visitor's page. It has a process, settings and routes of its own: see docs/gateways/portal.md."""

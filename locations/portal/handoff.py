@@ -11,7 +11,7 @@ from locations.policy.mac import parse_mac
 from locations.policy.rules import fold
 from locations.policy.site import Place, Site
 
-# Each in the order of trust. docs/portal.md says which gateway uses which.
+# Each in the order of trust. docs/gateways/portal.md says which gateway uses which.
 MAC_NAMES = ("mac", "usermac", "wlanusermac", "client_mac", "id")
 LOCATION_NAMES = (
     *("location", "loc", "nasid", "identity", "server-name", "nasname", "wlanacname"),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 class Standing(StrEnum):
     UNEXPLAINED = "unexplained"
     CANNOT_TELL = "cannot tell"
-    DEPARTURE = "departure"  # one that docs/moving-from-freeradius.md lists
+    DEPARTURE = "departure"  # one that docs/gateways/moving-from-freeradius.md lists
 
 
 class Cause(NamedTuple):

@@ -1,4 +1,4 @@
-"""No deletion takes with it what docs/policy.md says is kept."""
+"""No deletion takes with it what docs/staff/policy.md says is kept."""
 
 import threading
 

@@ -1,4 +1,4 @@
-"""A primary and its synchronous standby, set up as docs/failover.md says."""
+"""A primary and its synchronous standby, set up as docs/running/failover.md says."""
 
 from contextlib import ExitStack
 

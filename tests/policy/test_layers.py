@@ -1,4 +1,4 @@
-"""The one-way dependencies of docs/architecture.md."""
+"""The one-way dependencies of docs/developing/architecture.md."""
 
 import ast
 import subprocess

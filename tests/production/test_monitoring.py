@@ -108,7 +108,7 @@ def test_the_alert_rules_and_the_docs_name_real_metrics(server, scrape):
     assert {"radius_workers"} <= set(re.findall(r"\bmacportal_(\w+)", rules)) <= served
     labels = {word for words in re.findall(r'(?:cause|outcome)[=!]~?"([^"]+)"', rules) for word in words.split("|")}
     assert {"overload"} <= labels <= {*Reason, *Outcome}
-    documented = re.findall(r"(?m)^\| `macportal_(\w+)`", (ROOT / "docs" / "monitoring.md").read_text())
+    documented = re.findall(r"(?m)^\| `macportal_(\w+)`", (ROOT / "docs/running/monitoring.md").read_text())
     assert set(documented) == {re.sub("_(bucket|count|sum)$", "", name) for name in served}
 
 

@@ -1,4 +1,4 @@
-"""The shipped radsecproxy files and the commands of docs/radsec.md, with two remote sites in front of macportal."""
+"""The shipped radsecproxy files and the commands of docs/gateways/radsec.md, with two remote sites."""
 
 import re
 import shutil
@@ -22,7 +22,7 @@ from tests.support.installation import ROOT, end
 from tests.support.phone import CODE, KB, SITE, TIME, load_site
 from tests.support.tools import eventually, free_port, need
 
-SHIPPED, PAGE = ROOT / "deploy" / "radsecproxy", (ROOT / "docs" / "radsec.md").read_text()
+SHIPPED, PAGE = ROOT / "deploy" / "radsecproxy", (ROOT / "docs/gateways/radsec.md").read_text()
 SITES = {"harbour": ("127.20.83.1", "mikrotik"), "camp": ("127.20.83.2", "chilli")}
 RADSEC, MAC, VOLUME = b"radsec", "02:00:00:00:00:AA", KB * 1024
 MIKROTIK_LIMIT, CHILLI_LIMIT = (14988, 17), (14559, 3)

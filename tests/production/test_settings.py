@@ -138,7 +138,7 @@ def test_several_hosts_are_read_as_libpq_reads_them(read_settings, url, hosts, p
 
 def test_the_docs_list_exactly_the_variables_that_are_read():
     source = "".join((ROOT / "macportal" / name).read_text() for name in ("settings.py", "console_settings.py"))
-    listed = re.findall(r"(?m)^\| `([A-Z_]+)` \|", (ROOT / "docs" / "configuration.md").read_text())
+    listed = re.findall(r"(?m)^\| `([A-Z_]+)` \|", (ROOT / "docs/running/configuration.md").read_text())
     assert set(listed) - {"GUNICORN_CMD_ARGS"} == set(re.findall(r'env\.\w+\("([A-Z_]+)"', source))
 
 

@@ -94,7 +94,7 @@ def test_a_departure_is_named_and_is_no_fault(story, cause):
     report = tape.replay(text)
     assert differences(report) == [(frame, cause)]
     assert report.verdict.endswith("apart from 1 listed departure.")
-    assert cause.words in (ROOT / "docs" / "moving-from-freeradius.md").read_text().replace("`", "")
+    assert cause.words in (ROOT / "docs/gateways/moving-from-freeradius.md").read_text().replace("`", "")
 
 
 def test_an_answer_that_is_only_near_a_departure_is_unexplained():

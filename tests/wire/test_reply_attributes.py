@@ -181,7 +181,7 @@ def test_the_dictionary_has_the_numbers_of_freeradius():
 
 
 def test_the_manual_lists_every_attribute():
-    section = (ROOT / "docs/site-file.md").read_text().partition("#### The attributes")[2].partition("\n#")[0]
+    section = (ROOT / "docs/staff/site-file.md").read_text().partition("#### The attributes")[2].partition("\n#")[0]
     listed = {}
     for prefix, names in re.findall(r"(?m)^\| (?:`(\w+-)`|[^|`]+) \| (`.*) \|$", section):
         listed |= {prefix + name: bool(mark) for name, mark in re.findall(r"`([^`]+)`(\\\*)?", names)}
