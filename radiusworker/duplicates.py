@@ -3,6 +3,8 @@
 from collections import deque
 from hashlib import md5
 
+from msgspec import Struct
+
 KEEP_SECONDS = 30
 # About 50 MB. Past it the oldest go early, and their retransmissions are decided again: meters only rise.
 MAX_ANSWERS = 200_000
@@ -14,11 +16,16 @@ def packet_key(source: str, data: bytes) -> bytes:
     return md5(source.encode() + data[: int.from_bytes(data[2:4])]).digest()
 
 
+class _Batch(Struct, gc=False):
+    at: float
+    keys: list[bytes]
+
+
 class Duplicates:
     def __init__(self, max_answers: int = MAX_ANSWERS) -> None:
         self._max_answers = max_answers
         self._answers: dict[bytes, bytes] = {}
-        self._batches: deque[tuple[float, list[bytes]]] = deque()
+        self._batches: deque[_Batch] = deque()
         self._bytes = 0
         self.get = self._answers.get
 
@@ -28,13 +35,13 @@ class Duplicates:
     def remember(self, answers: dict[bytes, bytes], now: float) -> None:
         self._answers.update(answers)
         self._bytes += sum(map(len, answers.values()))
-        self._batches.append((now, list(answers)))
+        self._batches.append(_Batch(now, list(answers)))
         self.expire(now)
 
     def expire(self, now: float) -> None:
         batches = self._batches
         while batches and (
-            now - batches[0][0] > KEEP_SECONDS or len(self._answers) > self._max_answers or self._bytes > MAX_BYTES
+            now - batches[0].at > KEEP_SECONDS or len(self._answers) > self._max_answers or self._bytes > MAX_BYTES
         ):
-            for key in batches.popleft()[1]:
+            for key in batches.popleft().keys:
                 self._bytes -= len(self._answers.pop(key, b""))

@@ -9,7 +9,7 @@ import sys
 import time
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from locations.errors import Refused
 from radiusworker.codec import MAX_PACKET
@@ -22,8 +22,22 @@ _SO_TIMESTAMP, _SO_ATTACH_REUSEPORT_CBPF, _SO_MEMINFO, _IP_PKTINFO = 29, 51, 55,
 _IP_HEADER = -0x100000  # SKF_NET_OFF: where a socket filter finds it
 _TIMEVAL, _MEMINFO = struct.Struct("@ll"), struct.Struct("@9I")
 
-# What recvmsg returns: the bytes, the ancillary data, flags and the peer.
-Datagram: TypeAlias = tuple[bytes, list[tuple[int, int, bytes]], int, Any]
+# Each item is a level, a kind and a value.
+_Ancillary: TypeAlias = list[tuple[int, int, bytes]]
+
+
+class Datagram(NamedTuple):
+    """What recvmsg returns. `Port.arrival` and `Port.send` also take recvmsg's own tuple, so they unpack it."""
+
+    data: bytes
+    ancillary: _Ancillary
+    flags: int
+    peer: Any  # the host and port, and two more values for IPv6
+
+    @property
+    def host(self) -> str:
+        host: str = self.peer[0]
+        return host
 
 
 def family_of(host: str) -> socket.AddressFamily:
@@ -93,8 +107,9 @@ class Port:
     def __init__(self, link: socket.socket) -> None:
         self.link = link
         self._overflows = 0
-        self._is_wildcard = IS_LINUX and link.getsockname()[0] in ("0.0.0.0", "::")
-        self._address = _plain(link.getsockname()[0])
+        host, *_ = link.getsockname()
+        self._is_wildcard = IS_LINUX and host in ("0.0.0.0", "::")
+        self._address = _plain(host)
         link.setblocking(False)
         link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
         if IS_LINUX:
@@ -107,17 +122,18 @@ class Port:
     def receive(self, limit: int) -> list[Datagram]:
         """What is waiting, up to `limit`. It never waits for more."""
         datagrams: list[Datagram] = []
-        receive = self.link.recvmsg
+        receive, with_names = self.link.recvmsg, Datagram._make
         try:
             for _ in range(limit):
-                datagrams.append(receive(MAX_PACKET, 128))
+                datagrams.append(with_names(receive(MAX_PACKET, 128)))
         except BlockingIOError:
             pass
         return datagrams
 
     @staticmethod
     def arrival(datagram: Datagram) -> float:
-        for level, kind, value in datagram[1]:
+        _, ancillary, _, _ = datagram
+        for level, kind, value in ancillary:
             if kind == _SO_TIMESTAMP and level == socket.SOL_SOCKET:
                 seconds, microseconds = _TIMEVAL.unpack(value)
                 return float(seconds + microseconds / 1e6)
@@ -126,7 +142,7 @@ class Port:
     def sent_to(self, datagram: Datagram) -> str:
         """Which of this host's addresses it came to. Empty if the system does not say."""
         if self._is_wildcard:
-            for level, kind, value in datagram[1]:
+            for level, kind, value in datagram.ancillary:
                 if kind == _IP_PKTINFO and level == socket.IPPROTO_IP:
                     return _plain(value[4:8])
                 if kind == socket.IPV6_PKTINFO and level == socket.IPPROTO_IPV6:
@@ -134,11 +150,12 @@ class Port:
         return self._address
 
     def send(self, answer: bytes, to: Datagram) -> None:
+        _, ancillary, _, peer = to
         try:
             if self._is_wildcard:
-                self.link.sendmsg([answer], _from_address_asked(to), 0, to[3])
+                self.link.sendmsg([answer], _from_address_asked(ancillary), 0, peer)
             else:
-                self.link.sendto(answer, to[3])
+                self.link.sendto(answer, peer)
         except OSError:
             pass  # like a packet lost on the way: the gateway asks again, and gets the stored answer
 
@@ -147,9 +164,8 @@ class Port:
         before = self._overflows
         if IS_LINUX:
             with suppress(OSError, struct.error):
-                self._overflows = _MEMINFO.unpack(self.link.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[
-                    8
-                ]
+                *_, drops = _MEMINFO.unpack(self.link.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))
+                self._overflows = drops
         return (self._overflows - before) % 2**32
 
 
@@ -161,9 +177,9 @@ def _plain(host: str | bytes) -> str:
     return "" if address.is_unspecified else str(address)
 
 
-def _from_address_asked(datagram: Datagram) -> list[tuple[int, int, bytes]]:
+def _from_address_asked(ancillary: _Ancillary) -> _Ancillary:
     # The interface is left at 0, so that the routing table picks it.
-    for level, kind, value in datagram[1]:
+    for level, kind, value in ancillary:
         if (level, kind) == (socket.IPPROTO_IP, _IP_PKTINFO):
             return [(level, kind, bytes(4) + value[4:8] + bytes(4))]
         if (level, kind) == (socket.IPPROTO_IPV6, socket.IPV6_PKTINFO):

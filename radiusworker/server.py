@@ -161,8 +161,8 @@ class Worker:
             logger.warning("No answer for %s: another transaction holds what it needs", request.mac or request.source)
 
     def _admit(self, port: Port, code: int, datagram: Datagram, too_old: float, jobs: dict[bytes, Job]) -> None:
-        data, arrival = datagram[0], port.arrival(datagram)
-        dialect, source = self._known.gateways.find(datagram[3][0])
+        data, arrival = datagram.data, port.arrival(datagram)
+        dialect, source = self._known.gateways.find(datagram.host)
         try:
             if dialect is None:
                 raise Drop(Reason.DATABASE if self._known is _NOTHING_KNOWN else Reason.UNKNOWN_SOURCE)

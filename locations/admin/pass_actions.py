@@ -50,16 +50,26 @@ class EndPassForm(ReasonForm):
 
 
 _GIVE = Verb(
-    "Give the pass", "Gave a pass to", "give_pass", passes.give_pass,
-    "The device gets a full package of your choice until the pass ends. An open visit is dropped, so that it comes "
-    "back on the new terms.",
-    PassForm, action=Action.PASS, effect=forecast.give_pass, takes=("package", "duration"),
-)  # fmt: skip
+    label="Give the pass",
+    past="Gave a pass to",
+    permission="give_pass",
+    service=passes.give_pass,
+    explanation="The device gets a full package of your choice until the pass ends. "
+    "An open visit is dropped, so that it comes back on the new terms.",
+    form=PassForm,
+    action=Action.PASS,
+    effect=forecast.give_pass,
+    takes=("package", "duration"),
+)
 _END = Verb(
-    "End the pass", "Ended the pass of", "give_pass", passes.end_pass,
-    "The pass ends now, and an open visit is dropped. What is left of the pass is lost.",
-    EndPassForm, action=Action.END_PASS,
-)  # fmt: skip
+    label="End the pass",
+    past="Ended the pass of",
+    permission="give_pass",
+    service=passes.end_pass,
+    explanation="The pass ends now, and an open visit is dropped. What is left of the pass is lost.",
+    form=EndPassForm,
+    action=Action.END_PASS,
+)
 
 
 def _answers(form: forms.Form) -> dict[str, Any]:

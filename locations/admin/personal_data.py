@@ -67,9 +67,15 @@ def erase_device(request: HttpRequest, mac: str) -> HttpResponse:
                     messages.warning(request, warning)
             return redirect("admin:index")
     return ask(
-        request, form, title=f"Erase {mac}", explanation=_ERASING, button="Erase",
-        back=words.device_url(mac), is_dangerous=True, outlook=_warnings(mac),
-    )  # fmt: skip
+        request,
+        form,
+        title=f"Erase {mac}",
+        explanation=_ERASING,
+        button="Erase",
+        back=words.device_url(mac),
+        is_dangerous=True,
+        outlook=_warnings(mac),
+    )
 
 
 @page("device/<str:mac>/data/download/", "download_device", "view_subscriber", "download_subscriber")

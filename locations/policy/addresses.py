@@ -32,7 +32,7 @@ class Address(NamedTuple):
 
     @property
     def ports(self) -> str:
-        return f"{self.first_port}-{self.last_port}" if self[2:] != (0, MAX_PORT) else ""
+        return f"{self.first_port}-{self.last_port}" if (self.first_port, self.last_port) != (0, MAX_PORT) else ""
 
 
 class AddressReport(Struct, frozen=True, gc=False):

@@ -77,13 +77,13 @@ def _noted_in_chunks() -> Iterator[list[str]]:
 def count_held(macs: Collection[str]) -> int:
     """Count devices that this transaction has locked. Call it before deleting any of their subscribers."""
     found = list(Subscriber.objects.filter(mac__in=macs).order_by("mac").values_list("mac", "pk", *Noted._fields))
-    location_ids = {row[2] for row in found if row[3]}
+    location_ids = {location_id for _, _, location_id, notes, _, _ in found if notes}
     if not location_ids:
         return 0
     timeline, entries = Timeline(location_ids), Entries()
     changes: dict[int, tuple[None, list[CountedDay]]] = {}
     for _, rows in groupby(found, lambda row: row[0]):
-        subscribers = {row[1]: Noted(*row[2:]) for row in rows}
+        subscribers = {pk: Noted(*values) for _, pk, *values in rows}
         counted = _count_device(list(subscribers.values()), timeline, entries)
         changes |= {pk: (None, counted[one.location_id]) for pk, one in subscribers.items() if one.notes}
     update_each(Subscriber, ("notes", "counted_days"), changes)

@@ -231,12 +231,27 @@ def _apply(ledger: Ledger, request: Request, result: Result) -> None:
 
 def log_row(request: Request, decision: Decision, now: datetime, detail: str, kind: type[LogRow] = LogRow) -> LogRow:
     usage, grant, place = decision.usage, decision.grant, decision.place
-    return kind(
-        now, request.mac, request.client.id, place.id if place else None,
-        request.kind, decision.outcome, decision.reason, request.source, detail, request.session_id, decision.throttled,
-        usage.time, usage.volume, usage.charged_time, usage.charged_volume,
-        grant.seconds if grant else None, grant.volume if grant else None,
-    )  # fmt: skip
+    # With more than 15 keywords Python would pass them through a dict, which costs every packet a microsecond.
+    row = kind(
+        at=now,
+        mac=request.mac,
+        gateway_id=request.client.id,
+        location_id=place.id if place else None,
+        kind=request.kind,
+        outcome=decision.outcome,
+        reason=decision.reason,
+        source=request.source,
+        detail=detail,
+        session_id=request.session_id,
+        throttled=decision.throttled,
+        used_time=usage.time,
+        used_volume=usage.volume,
+        charged_time=usage.charged_time,
+        charged_volume=usage.charged_volume,
+    )
+    if grant:
+        row.granted_time, row.granted_volume = grant.seconds, grant.volume
+    return row
 
 
 def require_signature(client: Client) -> None:

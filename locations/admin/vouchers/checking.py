@@ -83,9 +83,13 @@ def _redeem(request: HttpRequest, form: RedeemForm, voucher: Voucher) -> HttpRes
     mac, location, reason, key = (form.cleaned_data[name] for name in ("mac", "location", "reason", once.KEY_FIELD))
     try:
         done = redeem(
-            code=request.POST["code"], mac=mac, location=location, actor=request.user.get_username(), reason=reason,
+            code=request.POST["code"],
+            mac=mac,
+            location=location,
+            actor=request.user.get_username(),
+            reason=reason,
             request_key=once.record_key(key, "redeem", voucher.pk, mac, location.pk),
-        )  # fmt: skip
+        )
     except Refused as error:
         form.add_error(None, str(error))
         return None

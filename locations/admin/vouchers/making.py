@@ -100,6 +100,12 @@ def make_batch(request: HttpRequest) -> HttpResponse:
                 messages.success(request, f"Made {words.counted(given['count'], 'voucher')}.")
             return redirect(batch_url(made.batch.pk))
     return ask(
-        request, form, title="Make a batch of vouchers", explanation=_EXPLANATION, button="Make vouchers",
-        back=words.admin_url(VoucherBatch), outlook=_outlook(form), is_another=is_another,
-    )  # fmt: skip
+        request,
+        form,
+        title="Make a batch of vouchers",
+        explanation=_EXPLANATION,
+        button="Make vouchers",
+        back=words.admin_url(VoucherBatch),
+        outlook=_outlook(form),
+        is_another=is_another,
+    )

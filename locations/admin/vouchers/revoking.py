@@ -29,9 +29,14 @@ def revoke_batch(request: HttpRequest, pk: int) -> HttpResponse:
         "The passes that it has given go on. This cannot be undone."
     )
     return ask(
-        request, form, title=f"Revoke {batch}", explanation=explanation, button="Revoke",
-        back=batch_url(pk), is_dangerous=True,
-    )  # fmt: skip
+        request,
+        form,
+        title=f"Revoke {batch}",
+        explanation=explanation,
+        button="Revoke",
+        back=batch_url(pk),
+        is_dangerous=True,
+    )
 
 
 @page("vouchers/<int:pk>/revoke/", "revoke_voucher", "revoke_voucherbatch")
@@ -48,6 +53,11 @@ def revoke_voucher(request: HttpRequest, pk: int) -> HttpResponse:
             return redirect(batch_url(voucher.batch_id))
     explanation = f"Its code will stop working. The rest of {voucher.batch} stays as it is. This cannot be undone."
     return ask(
-        request, form, title=f"Revoke voucher {pk}", explanation=explanation, button="Revoke",
-        back=batch_url(voucher.batch_id), is_dangerous=True,
-    )  # fmt: skip
+        request,
+        form,
+        title=f"Revoke voucher {pk}",
+        explanation=explanation,
+        button="Revoke",
+        back=batch_url(voucher.batch_id),
+        is_dangerous=True,
+    )

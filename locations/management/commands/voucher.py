@@ -86,9 +86,14 @@ class Command(ServiceCommand):
             raise Refused(f"--for: {error}") from None
         package, locations = find_package(options["package"]), voucher_terms.find_locations(options["location"])
         batch = vouchers.create_batch(
-            package=package, duration=duration, count=options["count"], name=options["name"], locations=locations,
-            last_day=_day(options["last_day"]), **audit,
-        ).batch  # fmt: skip
+            package=package,
+            duration=duration,
+            count=options["count"],
+            name=options["name"],
+            locations=locations,
+            last_day=_day(options["last_day"]),
+            **audit,
+        ).batch
         # Before the codes, so that the batch can be found if they cannot be written.
         self.stderr.write(f"Made batch {batch.pk}. {voucher_terms.what_it_gives(package, duration)}", str)
         for doubt in filter(

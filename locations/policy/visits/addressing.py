@@ -130,11 +130,19 @@ class _Change:
         head = self.head
         self.reports += (
             AddressReport(
-                head.id, *one, at, place.location_id, place.gateway_id,
-                addresses.key_of(one.network), min(head.opened_at, at),
+                session_id=head.id,
+                kind=one.kind,
+                network=one.network,
+                first_port=one.first_port,
+                last_port=one.last_port,
+                at=at,
+                location_id=place.location_id,
+                gateway_id=place.gateway_id,
+                key=addresses.key_of(one.network),
+                visit_from=min(head.opened_at, at),
             )
             for one in sorted(held)
-        )  # fmt: skip
+        )
 
     def _store(self, had: set[Address], has: set[Address]) -> None:
         work, head, session = self.work, self.head, self.session
