@@ -1,5 +1,6 @@
 """Deleting old rows, without changing a balance or letting usage be charged again."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -8,7 +9,6 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from locations import models
-from locations.reports.devices import count_held
 from locations.services.chunks import CHUNK, change_under_locks, paced, rows_in_chunks, until_none_left
 from locations.services.history import keep_remains
 from locations.services.sql.deleting import delete_with_dependants
@@ -22,6 +22,8 @@ KEEP_HEARTBEATS = timedelta(days=1)
 _LOG_CHUNK, _SESSION_CHUNK = 4 * CHUNK, CHUNK // 2
 # The log needs far less than the pace of other sweeps, and each deleted row is also work for the vacuum.
 _LOG_REST = 12
+# Each is called with the MACs, under their locks. The reports add theirs when the app loads.
+BEFORE_DELETING_SUBSCRIBERS: set[Callable[[list[str]], object]] = set()
 
 
 def prune() -> int:
@@ -77,7 +79,8 @@ def _prune_subscribers(before: datetime) -> int:
     idle = models.Subscriber.objects.filter(cycle_start=None, seen_at__lt=before).exclude(Exists(sessions))
 
     def delete(macs: list[str]) -> int:
-        count_held(macs)
+        for prepare in BEFORE_DELETING_SUBSCRIBERS:
+            prepare(macs)
         return idle.filter(mac__in=macs).delete()[0]
 
     return sum(deleted for macs in rows_in_chunks(idle, "mac") for deleted in on_free_devices(macs, delete).results)

@@ -14,9 +14,9 @@ from typing import Any, TextIO, TypeVar
 from django.core.management.base import CommandError
 from tqdm import tqdm
 
+from locations.command_line.base import ServiceCommand, command_line_actor
+from locations.command_line.output import add_output_option, write_text
 from locations.errors import Refused
-from locations.management.base import ServiceCommand, command_line_actor
-from locations.management.output import add_output_option, write_text
 from locations.services.actions import find_location
 from locations.transfer import exports
 from locations.transfer.delimited import ESCAPINGS

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from locations.models import Gateway
 from locations.services import actions
-from radiusworker.replay import page
+from radiusworker import replay_page as page
 from tests.console.conftest import noc, staff  # noqa: F401
 from tests.console.pages import text
 from tests.console.test_browser import MARKUP, console  # noqa: F401

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from locations import logos
+from locations.command_line.base import ServiceCommand
+from locations.command_line.output import add_output_option, write_text
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
-from locations.management.output import add_output_option, write_text
 from locations.services.site_file import MAX_SITE_FILE, write_site
 
 

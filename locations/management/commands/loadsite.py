@@ -4,8 +4,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from locations.command_line.base import ServiceCommand, command_line_actor
 from locations.errors import Refused
-from locations.management.base import ServiceCommand, command_line_actor
 from locations.services.enforcement import Fault, findings
 from locations.services.site_doubts import doubts
 from locations.services.site_entries import apply_entries

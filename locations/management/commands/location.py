@@ -1,8 +1,8 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from locations.command_line.base import ServiceCommand, command_line_actor
 from locations.errors import Busy
-from locations.management.base import ServiceCommand, command_line_actor
 from locations.services import actions
 
 

@@ -3,9 +3,9 @@ from argparse import ArgumentParser
 from contextlib import closing
 from typing import Any
 
+from locations.command_line.base import ServiceCommand
+from locations.command_line.output import add_output_option, write_text
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
-from locations.management.output import add_output_option, write_text
 from locations.models.reports import Scope
 from locations.reports import reading, tables
 from locations.reports.accuracy import accuracy_of

@@ -6,8 +6,8 @@ from typing import Any
 
 from django.utils import timezone
 
+from locations.command_line.base import ServiceCommand, command_line_actor
 from locations.errors import Refused
-from locations.management.base import ServiceCommand, command_line_actor
 from locations.models import BlockedMac, Location, Pass
 from locations.personal.download import as_file, download
 from locations.personal.erasing import BLOCK_GOES, erase

@@ -1,8 +1,8 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from locations.command_line.base import ServiceCommand
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
 from locations.services.sweeps import SWEEPS, run_sweep
 
 

@@ -7,9 +7,9 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils import timezone
 
+from locations.command_line.base import ServiceCommand, command_line_actor
+from locations.command_line.output import aligned
 from locations.errors import Refused
-from locations.management.base import ServiceCommand, command_line_actor
-from locations.management.output import aligned
 from locations.models import ApiToken
 from locations.models.names import Names
 from locations.policy.units import doubt_about_duration, is_unlimited, parse_duration

@@ -4,9 +4,9 @@ from typing import Any, NoReturn
 
 from django.core.management.base import CommandParser
 
+from locations.command_line.base import ServiceCommand, command_line_actor
+from locations.command_line.output import aligned
 from locations.errors import Refused
-from locations.management.base import ServiceCommand, command_line_actor
-from locations.management.output import aligned
 from locations.models import VoucherBatch
 from locations.models.voucher import UNUSED
 from locations.policy.units import counted, doubt_about_duration, format_duration, parse_duration

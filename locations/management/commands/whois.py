@@ -5,7 +5,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from locations.management.base import ServiceCommand, command_line_actor
+from locations.command_line.base import ServiceCommand, command_line_actor
 from locations.policy.rules import printable
 from locations.reports.addresses.question import in_words, read_question
 from locations.reports.addresses.whois import ENDINGS, Holder, kind_in_words, whois

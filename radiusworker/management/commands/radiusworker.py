@@ -1,6 +1,6 @@
 from typing import Any
 
-from locations.management.base import ServiceCommand
+from locations.command_line.base import ServiceCommand
 from radiusworker.processes import run_workers
 
 

@@ -10,9 +10,9 @@ import msgspec
 from django.core.management import CommandError
 from tqdm import tqdm
 
+from locations.command_line.base import ServiceCommand
+from locations.command_line.output import write_text
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
-from locations.management.output import write_text
 from locations.services.site_source import SiteSource, site_in_file, stored_site
 from radiusworker.replay.captures import Captures, Source
 from radiusworker.replay.run import replay

@@ -2,8 +2,8 @@ import signal
 from argparse import ArgumentParser
 from typing import Any
 
+from locations.command_line.base import ServiceCommand
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
 from locations.policy.units import parse_duration
 from locations.services.snapshot import current_site
 from radiusworker.dialects import DIALECTS

@@ -1,0 +1,1 @@
+"""What every command shares: its base class, and where its output goes."""
