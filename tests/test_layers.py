@@ -41,7 +41,7 @@ MAY_IMPORT = {
     "replay":       "policy basics codec dialects gateways captures",
     "simulator":    "policy basics codec dialects gateways sockets",
     # What puts them together
-    "pages":        "policy basics models services api admin explain captures replay",
+    "pages":        "policy basics models services admin explain captures replay",
     "management":   "policy basics command_line models services transfer reports personal"
                     " dialects worker captures replay simulator",
     "start_up":     "basics services transfer reports replies dialects worker",

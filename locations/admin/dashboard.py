@@ -49,15 +49,21 @@ def _tiles(figures: Figures, totals: Counter[str], period: charts.Period) -> lis
     return [
         ("Online now", f"{online:,}", f"at {sites}", words.admin_url(Session, show="open")),
         (
-            *("Throttled now", share(figures.throttled, online), words.counted(figures.throttled, "visit")),
+            "Throttled now",
+            share(figures.throttled, online),
+            words.counted(figures.throttled, "visit"),
             words.admin_url(Session, show="throttled"),
         ),
         (
-            *(f"Accepted, {period.words}", share(accepted, accepted + rejected), words.counted(rejected, "reject")),
+            f"Accepted, {period.words}",
+            share(accepted, accepted + rejected),
+            words.counted(rejected, "reject"),
             words.admin_url(DecisionLog, show="rejected"),
         ),
         (
-            *(f"Traffic, {period.words}", words.size(volume), f"{words.size(totals['fair_use_volume'])} throttled"),
+            f"Traffic, {period.words}",
+            words.size(volume),
+            f"{words.size(totals['fair_use_volume'])} throttled",
             words.admin_url(LocationUsage),
         ),
     ]

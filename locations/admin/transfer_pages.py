@@ -65,7 +65,7 @@ class ImportPages:
     model_admin: "ModelAdmin[Any]"
     run: Callable[[Path, Job], Report]
     old_table: Layout
-    pauses_radius: bool = False  # none does any more; it is kept for callers that give it
+    pauses_radius: bool = False  # unused; released with this argument
     warning: str = ""  # shown before the confirmation
 
     def answer(self, request: HttpRequest) -> HttpResponse:

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from locations.errors import Refused
 from locations.models import Location
 from locations.policy.speeds import parse_speed
-from locations.policy.units import is_unlimited, parse_duration, parse_size
+from locations.policy.units import is_unlimited, parse_day, parse_duration, parse_size
 from locations.services import actions
 
 
@@ -39,13 +39,6 @@ def _moment(text: object) -> datetime:
     return moment if moment.tzinfo else timezone.make_aware(moment)
 
 
-def _day(text: object) -> date:
-    try:
-        return date.fromisoformat(text if isinstance(text, str) else "")
-    except ValueError:
-        raise ValueError(f"{text!r} is not a day: write it like 2027-03-31") from None
-
-
 def _none_if_unlimited(value: object) -> object:
     return None if is_unlimited(value) else value
 
@@ -66,7 +59,7 @@ Speed = Annotated[
 SecondsOrUnlimited = Annotated[Seconds | None, BeforeValidator(_none_if_unlimited)]
 BytesOrUnlimited = Annotated[Bytes | None, BeforeValidator(_none_if_unlimited)]
 SpeedOrUnlimited = Annotated[Speed | None, BeforeValidator(_none_if_unlimited)]
-Day = Annotated[date, BeforeValidator(_day)]
+Day = Annotated[date, BeforeValidator(parse_day)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 
 

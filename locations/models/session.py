@@ -106,9 +106,6 @@ class Session(models.Model):
     def __str__(self) -> str:
         return self.session_id or f"session {self.pk}"
 
-    def as_state(self) -> state.SessionState:
-        return state.SessionState(*(getattr(self, name) for name in state.SessionState.__struct_fields__))
-
 
 class PrunedSession(models.Model):
     """All that is kept of a pruned session: enough to tell that a replayed report is not new usage."""

@@ -1,6 +1,7 @@
-"""Durations and sizes as people write them."""
+"""Durations, sizes and days as people write them."""
 
 import re
+from datetime import date
 from fractions import Fraction
 from itertools import pairwise
 
@@ -106,6 +107,13 @@ def parse_size(value: object) -> int:
     if size > MAX_COUNTER:
         raise ValueError(f"{value!r} is larger than the limit of 2^63 - 1 bytes")
     return size
+
+
+def parse_day(text: object) -> date:
+    try:
+        return date.fromisoformat(text if isinstance(text, str) else "")
+    except ValueError:
+        raise ValueError(f"{text!r} is not a day: write it like 2027-03-31") from None
 
 
 def duration_with_unit(value: object) -> int:

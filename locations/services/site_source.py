@@ -14,7 +14,7 @@ from locations.models.gateway import SECRET_OF_VARIABLE
 from locations.policy.site import Site
 from locations.services.site_entries import MODELS, SitePlan, stored_gateways
 from locations.services.site_file import read_site
-from locations.services.snapshot import current_site, places_of
+from locations.services.snapshot import current_site, places_of, terms_of
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def site_in_file(file: BinaryIO) -> SiteSource:
         location.package = location.package
     for gateway in gateways.values():
         gateway.default_location = gateway.default_location
-    places, by_key = places_of(locations.values(), {package.pk: package for package in things["package"].values()})
+    places, by_key = places_of(locations.values(), terms_of(things["package"].values()))
     clients = {pk: gateway.client() for pk, gateway in gateways.items() if gateway.enabled}
     secretless = {pk for pk, gateway in gateways.items() if gateway.secret == stand_in}
     site = Site(places=places, by_key=by_key, clients=clients)

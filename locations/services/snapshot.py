@@ -32,36 +32,31 @@ def current_site() -> Site:
 def _load() -> Site:
     # Locations first, so that every package they name is among those read next.
     locations = list(Location.objects.order_by().defer("portal_message", "portal_link", "portal_logo"))
-    packages = {package.pk: package for package in Package.objects.all()}
-    places, by_key = places_of(locations, packages)
-    return Site(
-        places=places, by_key=by_key, clients=_clients(), erased=erased_fingerprints(), packages=_terms(packages)
-    )
+    terms = terms_of(Package.objects.all())
+    places, by_key = places_of(locations, terms)
+    return Site(places=places, by_key=by_key, clients=_clients(), erased=erased_fingerprints(), packages=terms)
 
 
-def _terms(packages: Mapping[int, Package]) -> dict[int, Terms]:
+def terms_of(packages: Iterable[Package]) -> dict[int, Terms]:
     terms = {}
-    for pk, package in packages.items():
+    for package in packages:
         try:
-            terms[pk] = package.terms()
+            terms[package.pk] = package.terms()
         except ValueError as error:
             logger.error("Package %s cannot be served: %s", package.name, error)
     return terms
 
 
-def places_of(
-    locations: Iterable[Location], packages: Mapping[int, Package]
-) -> tuple[dict[int, Place], dict[str, Place]]:
+def places_of(locations: Iterable[Location], terms: Mapping[int, Terms]) -> tuple[dict[int, Place], dict[str, Place]]:
     """By id, and by each folded code and key."""
-    terms = {}
     places: dict[int, Place] = {}
     by_key: dict[str, Place] = {}
     for location in locations:
         try:
             if location.package_id not in terms:
-                terms[location.package_id] = packages[location.package_id].terms()
+                raise ValueError("neither can its package")
             places[location.pk] = place = location.place(terms[location.package_id])
-        except (KeyError, ValueError) as error:
+        except ValueError as error:
             # Only a row written past validation gets here. It must not take the other locations down.
             logger.error("Location %s cannot be served: %s", location.code, error)
             continue

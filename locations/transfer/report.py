@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from locations.errors import Refused
 from locations.models import AuditRecord
 from locations.models.audit import MAX_REASON
+from locations.policy import units
 from locations.policy.rules import printable
 
 MAX_PROBLEMS_KEPT = 200
@@ -173,7 +174,7 @@ def _with_lines(seen: dict[str, list[int]]) -> list[str]:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return units.counted(count, noun)  # released here, with these arguments
 
 
 def quoted(text: str) -> str:

@@ -49,7 +49,8 @@ def test_a_change_to_any_one_column_is_stored(server, devices):
         with open_ledger(macs) as ledger:
             newest = [ledger.device(mac).sessions[max(ledger.device(mac).sessions)] for mac in macs]
             ledger.put_sessions(due := [edited(s, Session, name, n) for n, s in enumerate(newest)])
-        assert [Session.objects.get(pk=session.id).as_state() for session in due] == due, name
+        stored = Session.objects.values_list(*SessionState.__struct_fields__)
+        assert [SessionState(*stored.get(pk=session.id)) for session in due] == due, name
 
 
 def test_a_devices_balances_at_two_locations_change_in_one_batch(server):

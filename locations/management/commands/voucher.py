@@ -9,7 +9,7 @@ from locations.command_line.output import aligned
 from locations.errors import Refused
 from locations.models import VoucherBatch
 from locations.models.voucher import UNUSED
-from locations.policy.units import counted, doubt_about_duration, format_duration, parse_duration
+from locations.policy.units import counted, doubt_about_duration, format_duration, parse_day, parse_duration
 from locations.policy.voucher_codes import read_code, show_code
 from locations.services import voucher_stock, voucher_terms, vouchers
 from locations.services.actions import find_location
@@ -142,6 +142,6 @@ def _batch(number: str) -> VoucherBatch:
 
 def _day(text: str | None) -> date | None:
     try:
-        return None if text is None else date.fromisoformat(text.strip())
-    except ValueError:
-        raise Refused(f"--last-day: {text!r} is not a day: write it like 2027-03-31.") from None
+        return None if text is None else parse_day(text.strip())
+    except ValueError as error:
+        raise Refused(f"--last-day: {error}.") from None
