@@ -1,16 +1,18 @@
 """The `macportal` command: Django's, with one clear line in place of a traceback."""
 
+import gc
 import os
 import sys
 from importlib.metadata import PackageNotFoundError, version
 
+import django
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import CommandError, execute_from_command_line
 from django.db import DatabaseError
 
+from locations.command_line.output import guard_standard_output
 from locations.errors import describe_database_error
-from locations.management.output import guard_standard_output
 
 
 def main() -> None:
@@ -43,7 +45,16 @@ def _run() -> None:
         print(_version())
         return
     settings.INSTALLED_APPS  # noqa: B018 - Django would hide a bad setting behind "Unknown command"
+    _load_apps()
     execute_from_command_line(["macportal", *sys.argv[1:]])
+
+
+def _load_apps() -> None:
+    # What is loaded here lives to the end. Searching it for garbage, now and at the exit, slows short commands.
+    gc.disable()
+    django.setup()
+    gc.freeze()
+    gc.enable()
 
 
 def _version() -> str:
