@@ -1,8 +1,10 @@
 PYTHON ?= python3
 JOBS ?= auto
 BIN := .venv/bin
+# Without cached bytecode, each process of a test would compile the whole project again.
+PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses=$(JOBS) --maxprocesses=8 --dist=worksteal
 
-.PHONY: install run test lint bench translations lock
+.PHONY: install run test test-system lint bench translations lock
 
 install: .venv/installed
 
@@ -15,7 +17,10 @@ run: install
 	@exec $(BIN)/python manage.py serve --demo
 
 test: install
-	$(BIN)/pytest --numprocesses=$(JOBS) --maxprocesses=8 --dist=worksteal $(ARGS)
+	$(PYTEST) --quick $(ARGS)
+
+test-system: install
+	$(PYTEST) -m system $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -17,4 +17,5 @@ from macportal.settings import DATABASES  # noqa: E402
 # A file and not memory, so that the processes which tests start can share it.
 _is_sqlite = DATABASES["default"]["ENGINE"].endswith("sqlite3")
 DATABASES["default"]["TEST"] = {"NAME": f"{_folder}/test.sqlite3" if _is_sqlite else f"test_macportal_{os.getpid()}"}
+WHITENOISE_AUTOREFRESH = True  # or each test client would first list all the static files
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]

@@ -19,7 +19,7 @@ _loaded: tuple[tuple[int, int], Site] | None = None
 
 
 def current_site() -> Site:
-    """The site as it is now. While nothing has changed, this costs three small queries."""
+    """The site as it is now. While nothing has changed, this costs three small queries at most."""
     global _loaded
     # Read first: an edit that lands during the load changes it again, and the next call reloads.
     # Workers record that a gateway signs without a new `SiteVersion`, which would wait for any edit in progress.
@@ -76,6 +76,8 @@ def _clients() -> dict[int, Client]:
 
 
 def _capped_until(site: Site) -> dict[int, datetime]:
+    if not any(place.cap for place in site.places.values()):
+        return {}
     now = timezone.now()
     periods = CapUsage.objects.filter(period_end__gt=now).values("location", "period_end")
     reached = periods.annotate(used=total("volume")).filter(used__gte=F("location__volume_cap"))

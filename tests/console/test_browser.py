@@ -4,8 +4,7 @@ import socket
 
 import pytest
 from django.conf import global_settings
-from django.db import connections
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from locations.models import AuditRecord, Disconnect, Gateway, Location
 from locations.services.sweeps import run_sweep
@@ -13,19 +12,17 @@ from tests.console.pages import PASSWORD, throttled_phone
 from tests.support import wire as w
 from tests.support.disconnect_port import DisconnectPort
 from tests.support.phone import Phone
-from tests.support.tools import eventually, need
+from tests.support.tools import eventually
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
 @pytest.fixture
-def console(running, staff, settings, monkeypatch):
+def console(running, staff, settings, browser):
     """Logs in to a real web server as a role, by keyboard. Script errors, dialogs and other hosts fail the test."""
-    chromium, base, trouble = need("chromium"), f"http://127.0.0.1:{running.http_port}", []
-    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop in this thread
+    base, trouble = f"http://127.0.0.1:{running.http_port}", []
     settings.PASSWORD_HASHERS = global_settings.PASSWORD_HASHERS  # those of the web server
     running.spawn("web")
-    expect.set_options(timeout=30_000)
 
     def is_listening():
         with socket.socket() as probe:
@@ -45,11 +42,7 @@ def console(running, staff, settings, monkeypatch):
         expect(page.get_by_text("Online now")).to_be_visible()
         return page
 
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
-        yield log_in
-        browser.close()
-        connections.close_all()  # under an event loop, Django opens a connection of its own
+    yield log_in
     assert trouble == []
 
 

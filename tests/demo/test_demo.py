@@ -28,7 +28,7 @@ from tests.console.pages import text
 from tests.reports.steps import report
 from tests.support.phone import Phone
 
-pytestmark = pytest.mark.django_db
+pytestmark = [pytest.mark.django_db, pytest.mark.system]
 
 MINUTE, HOUR = timedelta(minutes=1), timedelta(hours=1)
 STEP = 5 * MINUTE

@@ -55,7 +55,7 @@ def test_radclient_prints_what_the_page_shows(acme, server):
         command = command.replace("radclient", f"exec {program} -r 1 -t 10")
         with subprocess.Popen(["sh", "-c", command], stdout=subprocess.PIPE, text=True) as client:
             while client.poll() is None:
-                server.pump()
+                server.pump(1)
                 with suppress(subprocess.TimeoutExpired):
                     client.wait(0.5)
             return set(map(str.strip, client.stdout.read().partition("Received ")[2].splitlines()))

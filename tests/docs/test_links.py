@@ -23,7 +23,7 @@ def anchors(page):
 
 def links(page):
     """The file and the anchor of each link that stays in the project."""
-    targets = re.findall(r"\]\(([^)]+)\)", re.sub(r"`[^`]*`", "code", prose(page)))
+    targets = re.findall(r"(?:\]\(|<img src=\")([^)\"]+)", re.sub(r"`[^`]*`", "code", prose(page)))
     inside = [target.partition("#") for target in targets if not re.match(r"\w+:", target)]
     return [((page.parent / path).resolve() if path else page, anchor) for path, _, anchor in inside]
 

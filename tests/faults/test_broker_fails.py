@@ -53,7 +53,7 @@ def test_redis_down_then_flushed_stops_neither_answers_nor_disconnects(installat
 
 
 def start_celery(installation):
-    installation.run("migrate")
+    installation.add_tables()
     for part in ("worker", "beat"):
         installation.spawn("celery", part)
     await_sweeps(installation)

@@ -98,7 +98,7 @@ def test_what_one_process_heard_counts_in_another(server):
     other = Worker(auth, acct, "other", max_age=60)
     other.upkeep()
     with auth.link, acct.link:
-        report(w.Server(0, acct.link.getsockname()[1], pump=lambda: other.serve_waiting(1)), NEW)
+        report(w.Server(0, acct.link.getsockname()[1], pump=other.serve_waiting), NEW)
     assert ask(server, NEW, signed=False)
 
 

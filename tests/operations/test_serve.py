@@ -31,6 +31,7 @@ def is_gone(pid):
     return False
 
 
+@pytest.mark.system
 def test_a_dead_part_is_restarted_and_ctrl_c_stops_them_all(installation):
     serve = installation.set_up(SITE).start("serve")
     # The rarest sweep too runs at the start, not after its first ten minutes.
@@ -55,6 +56,7 @@ def test_a_dead_part_is_restarted_and_ctrl_c_stops_them_all(installation):
     assert len(re.findall(r"admin, password", installation.log.read_text())) == 1
 
 
+@pytest.mark.system
 def test_the_demo_charges_visitors_and_answers_its_radclient_line(installation):
     need("radclient")
     installation.spawn("serve", "--demo")

@@ -8,6 +8,8 @@ from django.db.models import Count, Sum
 from locations.models import DecisionLog, LocationUsage, Session, Subscriber
 from tests.support.phone import SITE, load_site
 
+pytestmark = pytest.mark.system
+
 HOURS, GIB = 100, 100
 STANDBY = '\n[[gateway]]\nname = "bng-2"\naddress = "127.0.0.2"\nsecret = "the secret of the standby"\n'
 

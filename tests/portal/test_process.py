@@ -7,8 +7,7 @@ import subprocess
 from contextlib import ExitStack, closing
 
 import pytest
-from django.db import connections
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from locations.models import Gateway, Pass, VoucherBatch
 from tests.portal.browsing import DAY_PASS, WRONG, throttled, vouchers
@@ -38,17 +37,15 @@ def ask(port, path, body=None, **headers):
         return answer.status, answer.read().decode()
 
 
-def test_from_throttled_through_a_printed_card_to_full_speed(running, staff, settings, monkeypatch, tmp_path):
+def test_from_throttled_through_a_printed_card_to_full_speed(running, staff, settings, tmp_path, browser):
     settings.SECRET_KEY = running.environment["SECRET_KEY"] = "k" * 50  # the web server must take our login
-    chromium, scanner = need("chromium"), need("zbarimg")
-    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop in this thread
-    with DisconnectPort() as gateway, sync_playwright() as playwright:
+    scanner = need("zbarimg")
+    with DisconnectPort() as gateway:
         load_site(DAY_PASS)
         Gateway.objects.update(disconnect_port=gateway.port)
         vouchers()
         port, _ = start(running, "portal", "web")
         phone = throttled(running.server, "127.0.0.1")
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
 
         desk = browser.new_page(base_url=f"http://127.0.0.1:{running.http_port}", device_scale_factor=2)
         session = staff("NOC").cookies["sessionid"].value
@@ -84,13 +81,11 @@ def test_from_throttled_through_a_printed_card_to_full_speed(running, staff, set
         expect(page.get_by_text("2 GiB")).to_be_visible()
         assert complaints == [] and {url.partition("?")[0] for url in requests} == {f"http://127.0.0.1:{port}/"}
         assert page.context.cookies() == []
-        browser.close()
-        connections.close_all()  # under an event loop, Django opens a connection of its own
     assert printed not in running.log.read_text()
 
 
 def test_the_process_shows_nothing_else_logs_no_code_and_outlasts_idle_clients(installation):
-    installation.run("migrate")
+    installation.add_tables()
     installation.environment |= {"DEBUG": "true", "METRICS_TOKEN": "t" * 16, "GUNICORN_CMD_ARGS": "--access-logfile -"}
     port, process = start(installation, "portal")
     closed = ("/admin/", "/api/me", "/api/docs", "/metrics", "/healthz", "/static/console/console.css", f"/{WRONG}")

@@ -162,7 +162,7 @@ def test_the_move_to_postgresql_is_exact_and_so_is_the_way_back(original, twin, 
 def test_an_older_backup_replaces_newer_tables_and_is_migrated(original, twin, installation):
     twin.run("migrate", "sessions", "zero")
     twin.run("backup", "older")
-    installation.run("migrate")
+    installation.add_tables()
     installation.run("restore", twin.folder / "older")
     restored = contents(installation)
     assert restored.keys() == original.contents.keys()

@@ -1,19 +1,24 @@
 """Reports with real processes: sweeps side by side, a backup, an upgrade and a browser."""
 
 import re
+from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 import pytest
+import time_machine
 
 from locations.reports import usage
 from locations.services.sweeps import run_sweep
 from tests.console.test_browser import console as console
 from tests.operations.steps import throttled
-from tests.production.test_upgrade import FIRST_RELEASE, migrate
+from tests.reports.conftest import NOON
 from tests.reports.steps import EVER, command, figures, give, package, report, rows_of, total, use_voucher, visit
 from tests.support import wire as w
+from tests.support.first_release import upgraded
 from tests.support.phone import CODE, KB, SITE, TIME, Phone
+
+pytestmark = pytest.mark.system
 
 ASK = ("report", "--since", EVER[0], "--until", EVER[1])
 
@@ -63,16 +68,20 @@ def test_a_backup_holds_the_totals_and_what_is_not_counted_yet(installation, tmp
 class TestUpgrade:
     REGULAR, HEAVY, IMPORTED, PRUNED = (f"02:00:00:00:aa:0{number}" for number in range(4))
 
-    @pytest.fixture
-    def site(self, clock, transactional_db):
-        """Rows of the first release, at a location in India, where days begin at 18:30 UTC."""
-        old = migrate(FIRST_RELEASE)
-        try:
-            self.store(lambda model, **values: old.get_model("locations", model).objects.create(**values))
-        finally:
-            migrate()
+    @pytest.fixture(scope="class")
+    @classmethod
+    def stored(cls, django_db_setup, django_db_blocker):
+        with ExitStack() as stack:
+            with time_machine.travel(NOON, tick=False):
+                stack.enter_context(upgraded(django_db_blocker, cls.store))
+            yield
 
-    def store(self, create):
+    @pytest.fixture
+    def site(self, stored, clock, db):
+        """Rows of the first release, at a location in India, where days begin at 18:30 UTC."""
+
+    @classmethod
+    def store(cls, create):
         def at(day, hour, month=3):
             return datetime(2026, month, day, tzinfo=UTC) + timedelta(hours=hour)
 
@@ -80,10 +89,10 @@ class TestUpgrade:
         here = {"location": create("Location", code=CODE, package=package, time_zone="Asia/Kolkata")}
         gateway = create("Gateway", name="bng-1", address="127.0.0.1", secret=w.SECRET.decode(), signature="optional")
         create("SiteVersion", pk=1, token=uuid4().int >> 66)  # a process keeps the site of a token that it knows
-        create("Subscriber", mac=self.REGULAR, created_at=at(2, 18), **here)
-        create("Subscriber", mac=self.HEAVY, created_at=at(10, 9), volume_out_at=at(10, 10), **here)
-        create("Subscriber", mac=self.IMPORTED, created_at=at(1, 0), imported_at=at(2, 0), **here)
-        create("Subscriber", mac=self.PRUNED, created_at=at(5, 0, month=1), **here)
+        create("Subscriber", mac=cls.REGULAR, created_at=at(2, 18), **here)
+        create("Subscriber", mac=cls.HEAVY, created_at=at(10, 9), volume_out_at=at(10, 10), **here)
+        create("Subscriber", mac=cls.IMPORTED, created_at=at(1, 0), imported_at=at(2, 0), **here)
+        create("Subscriber", mac=cls.PRUNED, created_at=at(5, 0, month=1), **here)
         create("PrunedSession", pk=1, opened_at=at(5, 0, month=1), pruned_at=at(1, 0))
 
         def session(mac, opened, seen, **more):
@@ -92,16 +101,16 @@ class TestUpgrade:
             usual = {"session_id": uuid4().hex, "cycle": 1, "counted_time": 60, "acct_time": 60}
             return create("Session", **names, **times, **here, **usual | more)
 
-        session(self.REGULAR, at(2, 18), at(2, 19), parent=session(self.REGULAR, at(2, 18), at(2, 19)), is_access=False)
-        session(self.REGULAR, at(4, 9), at(4, 9), counted_time=0)  # an empty Stop
-        session(self.HEAVY, at(10, 9), at(10, 10), session_id="open")
-        session(self.IMPORTED, at(3, 9), at(3, 10))
+        session(cls.REGULAR, at(2, 18), at(2, 19), parent=session(cls.REGULAR, at(2, 18), at(2, 19)), is_access=False)
+        session(cls.REGULAR, at(4, 9), at(4, 9), counted_time=0)  # an empty Stop
+        session(cls.HEAVY, at(10, 9), at(10, 10), session_id="open")
+        session(cls.IMPORTED, at(3, 9), at(3, 10))
         for hour, volume in ((at(5, 0.5, month=1), 1), (at(2, 17.5), 20), (at(2, 18.5), 300), (at(10, 11.5), 4000)):
             create("LocationUsage", hour=hour, volume=volume, **here)
         for hour in (18.4, 18.6, 18.7):
-            create("DecisionLog", at=at(2, hour), mac=self.REGULAR, outcome="initial_reject", reason="no_time", **here)
+            create("DecisionLog", at=at(2, hour), mac=cls.REGULAR, outcome="initial_reject", reason="no_time", **here)
         last_stop = {"outcome": "accounted", "reason": "charged", "used_volume": 300, "charged_volume": 200}
-        create("DecisionLog", at=at(3, 10), mac=self.IMPORTED, **last_stop, **here)
+        create("DecisionLog", at=at(3, 10), mac=cls.IMPORTED, **last_stop, **here)
         create("DecisionLog", at=at(2, 19), outcome="reject", reason="unknown_location")
 
     def test_stored_records_fill_the_totals(self, site):

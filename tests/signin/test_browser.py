@@ -1,6 +1,5 @@
 """Logging in with Chromium, to a real web server and a real provider."""
 
-import os
 import socket
 from contextlib import contextmanager
 from urllib.parse import urlsplit
@@ -8,54 +7,44 @@ from urllib.parse import urlsplit
 import pytest
 import segno
 from django.conf import global_settings
-from django.db import connection, connections
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from locations.roles import create_roles
+from tests.conftest import database_url
 from tests.console.pages import PASSWORD
 from tests.signin.provider import Provider
 from tests.signin.steps import App
 from tests.support.installation import Installation
-from tests.support.tools import eventually, need
+from tests.support.tools import eventually
 
 PHONE = {"width": 360, "height": 740}
 
 
 @pytest.fixture
-def web(transactional_db, tmp_path, settings, monkeypatch):
+def web(transactional_db, tmp_path, settings):
     """An installation on the test's database, not yet started."""
-    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop in this thread
     settings.PASSWORD_HASHERS = global_settings.PASSWORD_HASHERS  # those of the web server
-    name = connection.settings_dict["NAME"]
-    url = f"sqlite:///{name}"
-    if connection.vendor == "postgresql":
-        url = urlsplit(os.environ["TEST_DATABASE_URL"])._replace(path=f"/{name}").geturl()
-    with Installation(tmp_path, url) as installation:
+    with Installation(tmp_path, database_url()) as installation:
         installation.url = f"http://127.0.0.1:{installation.http_port}"
         yield installation
 
 
 @contextmanager
-def browse(web, **options):
+def browse(browser, web, **options):
     """Starts the web server, and gives a page. A script error fails the test."""
-    chromium, trouble = need("chromium"), []
+    trouble = []
     web.spawn("web")
-    expect.set_options(timeout=30_000)
 
     def is_listening():
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", web.http_port)) == 0
 
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
-        page = browser.new_context(base_url=web.url, **options).new_page()
-        page.on("pageerror", trouble.append)
-        # The provider's pages would fetch their styles from the internet.
-        page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", lambda route: route.abort())
-        eventually(is_listening, 60)
-        yield page
-        browser.close()
-        connections.close_all()  # under an event loop, Django opens a connection of its own
+    page = browser.new_context(base_url=web.url, **options).new_page()
+    page.on("pageerror", trouble.append)
+    # The provider's pages would fetch their styles from the internet.
+    page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", lambda route: route.abort())
+    eventually(is_listening, 60)
+    yield page
     assert trouble == []
 
 
@@ -93,9 +82,9 @@ def scan(page, account):
     return app
 
 
-def test_a_second_factor_from_setting_up_to_turning_off(web, staff):
+def test_a_second_factor_from_setting_up_to_turning_off(web, staff, browser):
     staff("NOC")
-    with browse(web, viewport={"width": 1400, "height": 900}) as page:
+    with browse(browser, web, viewport={"width": 1400, "height": 900}) as page:
         log_in(page)
         page.locator("#nav-sidebar-inner").get_by_role("button", name="noc").click()
         expect(page.get_by_role("link", name="Change password")).to_be_visible()
@@ -115,7 +104,7 @@ def test_a_second_factor_from_setting_up_to_turning_off(web, staff):
     assert [one for one in (app.key, *app.recovery_codes) if one in web.log.read_text()] == []
 
 
-def test_single_sign_on_with_a_required_factor_on_a_phone(web):
+def test_single_sign_on_with_a_required_factor_on_a_phone(web, browser):
     create_roles("default")
     provider = Provider()
     web.environment |= provider.register(web.url) | {"OIDC_ROLES": "helpdesk=Support", "REQUIRE_SECOND_FACTOR": "true"}
@@ -128,7 +117,7 @@ def test_single_sign_on_with_a_required_factor_on_a_phone(web):
         page.get_by_placeholder("sub").fill("7")
         page.get_by_role("button", name="Authorize").click()
 
-    with browse(web, viewport=PHONE, color_scheme="dark") as page:
+    with browse(browser, web, viewport=PHONE, color_scheme="dark") as page:
         try:
             sign_on("helpdesk")
             scan(page, "desk")

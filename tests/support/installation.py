@@ -8,10 +8,12 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import psycopg
 
+from tests.support.forking import ForkedCommand, can_fork
 from tests.support.tools import eventually, free_port, need
 from tests.support.wire import Server
 
@@ -52,26 +54,52 @@ class Installation:
     def __exit__(self, *_):
         self.stop()
 
-    def _command(self, arguments):
-        installed = os.environ.get("TEST_INSTALLED_COMMAND")
+    def _begin(self, arguments, environment, **options):
+        """A fork where that makes no difference, and otherwise a new interpreter."""
+        installed, place = os.environ.get("TEST_INSTALLED_COMMAND"), {"env": environment, "cwd": self.folder}
+        only_files = all(name in ("stdout", "stderr") and hasattr(value, "fileno") for name, value in options.items())
+        if not installed and only_files and can_fork(environment):
+            return ForkedCommand(arguments, **place, **options)
         program = [installed] if installed else [sys.executable, str(ROOT / "manage.py")]
-        return [*program, *map(str, arguments)]
+        return subprocess.Popen([*program, *map(str, arguments)], start_new_session=True, **place, **options)
 
     def attempt(self, *arguments, **environment):
         """Run a command to its end, whatever its exit code."""
-        environment = self.environment | environment
-        return subprocess.run(
-            self._command(arguments), env=environment, cwd=self.folder, capture_output=True, text=True, timeout=600
-        )
+        with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
+            process = self._begin(arguments, self.environment | environment, stdout=stdout, stderr=stderr)
+            try:
+                process.wait(600)
+            finally:
+                end(process, signal.SIGKILL)
+            stdout.seek(0)
+            stderr.seek(0)
+            return subprocess.CompletedProcess(arguments, process.returncode, stdout.read(), stderr.read())
 
     def run(self, *arguments, **environment):
         done = self.attempt(*arguments, **environment)
         assert done.returncode == 0, done.stderr
         return done.stdout
 
+    @property
+    def _sqlite_file(self):
+        url = self.environment["DATABASE_URL"]
+        return Path(url.removeprefix("sqlite:///") or self.folder / "data" / "macportal.sqlite3")
+
+    def add_tables(self):
+        """Bring its empty database to where `migrate` would, quickly."""
+        from tests.support import schema  # it makes its originals with an Installation
+
+        if "TEST_INSTALLED_COMMAND" in os.environ:
+            self.run("migrate")
+        elif (url := self.environment["DATABASE_URL"]).startswith("postgres"):
+            schema.copy_to_postgres(url)
+        else:
+            self.run("diffsettings")  # any command makes the data folder
+            schema.copy_to_sqlite(self._sqlite_file)
+        return self
+
     def set_up(self, site):
-        self.run("migrate")
-        self.load(site)
+        self.add_tables().load(site)
         return self
 
     def load(self, site):
@@ -87,21 +115,13 @@ class Installation:
         if url.startswith("postgres"):
             with psycopg.connect(url, target_session_attrs="primary") as link:
                 return link.execute(statement).fetchall()
-        path = url.removeprefix("sqlite:///") or self.folder / "data" / "macportal.sqlite3"
-        with contextlib.closing(sqlite3.connect(path)) as link:
+        with contextlib.closing(sqlite3.connect(self._sqlite_file)) as link:
             return link.execute(statement).fetchall()
 
     def spawn(self, *arguments, **options):
         """Start a command in the background. Its output goes to `log`."""
         with self.log.open("a") as log:
-            streams = {"stdout": log, "stderr": log}
-            process = subprocess.Popen(
-                self._command(arguments),
-                env=self.environment,
-                cwd=self.folder,
-                start_new_session=True,
-                **streams | options,
-            )
+            process = self._begin(arguments, self.environment, **{"stdout": log, "stderr": log} | options)
         self.processes.append(process)
         return process
 

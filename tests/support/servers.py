@@ -12,12 +12,13 @@ import psycopg
 import redis
 
 from tests.support.installation import end
+from tests.support.once import made_once
 from tests.support.tools import eventually, free_port, need
 
 
 class PostgresServer:
     def __init__(self, standby_of=None):
-        self._pg_ctl, initdb = need("pg_ctl"), need("initdb")
+        self._pg_ctl = need("pg_ctl")
         self.port, self._names = free_port(socket.SOCK_STREAM), itertools.count(1)
         self.folder = Path(tempfile.mkdtemp(prefix="macportal-postgres-"))
         # PostgreSQL refuses to run as root.
@@ -27,8 +28,14 @@ class PostgresServer:
         if standby_of:
             self._run(need("pg_basebackup"), "-d", standby_of.url(), "-R", "--checkpoint=fast", "--no-sync")
         else:
-            self._run(initdb, "--no-sync", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C")
+            with made_once("initdb.tar", self._pack_new_cluster).open() as packed:
+                subprocess.run(["tar", "-x"], stdin=packed, user=self._user, cwd=self.folder, check=True)
         self.start()
+
+    def _pack_new_cluster(self, path):
+        self._run(need("initdb"), "--no-sync", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C")
+        subprocess.run(["tar", "-cf", path, "data"], cwd=self.folder, check=True)
+        shutil.rmtree(self.folder / "data")
 
     def _run(self, *command, check=True):
         place = ["-D", self.folder / "data"]
@@ -38,6 +45,7 @@ class PostgresServer:
 
     def start(self):
         options = f"-p {self.port} -k {self.folder} -c listen_addresses=127.0.0.1"
+        options += " -c fsync=off"  # tests end processes and never the machine, so nothing in its cache is lost
         self._run(self._pg_ctl, "start", "-w", "-l", self.folder / "log", "-o", options)
 
     def stop(self, mode="fast", check=True):

@@ -129,7 +129,7 @@ class Server:
             link.bind((source or self.host, 0))
             link.sendto(data, (self.host, port))
             if self.pump:
-                self.pump()
+                self.pump(1)
             link.settimeout(0.02 if self.pump else wait)
             try:
                 while not (reply := Reply(link.recv(4096))).is_authentic(data[4:20], secret):

@@ -139,7 +139,7 @@ def test_sessions_are_exported_by_location(lived_in):
 
 
 def test_commands_take_a_pipe_and_write_utf8_in_any_locale(installation):
-    installation.run("migrate")
+    installation.add_tables()
     ascii_only = installation.environment | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 
     def command(*arguments, data=b""):

@@ -28,6 +28,7 @@ def test_radius_answers_between_two_chunks_and_then_grants_the_imported_balance(
     assert phone.connect().grant == (6150, 102400)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("restored", [False, True])
 def test_an_import_that_is_killed_midway_is_finished_by_one_sweep(installation, restored):
     def stored():

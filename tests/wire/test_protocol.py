@@ -195,6 +195,7 @@ def test_a_flood_of_drops_is_all_counted_and_logged_sparingly(server, time_machi
     assert drops() == {"unknown_source": LOG_LIMIT + 5, "bad_signature": 1}
     assert DecisionLog.objects.count() == LOG_LIMIT + 1
     time_machine.move_to(timezone.now() + timedelta(minutes=1))
+    server.pump()
     server.exchange(login(), source="127.0.2.1")
     assert DecisionLog.objects.filter(source="127.0.2.1").exists()
 
