@@ -14,6 +14,9 @@ from django.db import DatabaseError
 from locations.command_line.output import guard_standard_output
 from locations.errors import describe_database_error
 
+# After Django's list of some seventy commands, where it is still on the screen.
+_WHERE_TO_START = "\nTo start everything, run `macportal serve`. To look around first, run `macportal serve --demo`."
+
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "macportal.settings")
@@ -47,6 +50,8 @@ def _run() -> None:
     settings.INSTALLED_APPS  # noqa: B018 - Django would hide a bad setting behind "Unknown command"
     _load_apps()
     execute_from_command_line(["macportal", *sys.argv[1:]])
+    if sys.argv[1:] in ([], ["help"], ["--help"], ["-h"]):
+        print(_WHERE_TO_START)
 
 
 def _load_apps() -> None:

@@ -31,6 +31,12 @@ def is_gone(pid):
     return False
 
 
+@pytest.mark.parametrize("arguments", [(), ("--help",)])
+def test_the_list_of_commands_ends_with_where_to_start(installation, arguments):
+    *listed, last = installation.run(*arguments).splitlines()
+    assert "    serve" in listed and "run `macportal serve`" in last
+
+
 @pytest.mark.system
 def test_a_dead_part_is_restarted_and_ctrl_c_stops_them_all(installation):
     serve = installation.set_up(SITE).start("serve")
