@@ -158,6 +158,7 @@ def test_a_location_that_is_being_renamed_holds_up_only_its_new_devices(patient,
 
 @pytest.mark.parametrize("table", ["counter", "heartbeat", "capusage"])
 def test_answers_go_on_while_the_upkeep_cannot_reach_a_table(on_postgres, table):
+    on_postgres.load(ELSEWHERE + 'volume_cap = "1 GB"\n')  # or the upkeep would not read the caps' table
     with held_by_sql(on_postgres, f"LOCK TABLE locations_{table}"):
         while "lock timeout" not in on_postgres.log.read_text():
             assert_a_visit_works(on_postgres)

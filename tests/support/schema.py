@@ -1,6 +1,7 @@
 """Empty, migrated databases. `macportal migrate` runs once for each engine in a test run, and the rest are copies."""
 
 import contextlib
+import os
 import sqlite3
 import subprocess
 
@@ -33,4 +34,4 @@ def copy_to_postgres(url):
     """The database must be empty."""
     options = ["--quiet", "--no-psqlrc", "--single-transaction", "--set=ON_ERROR_STOP=1"]
     command = [need("psql"), *options, f"--file={made_once('migrated.sql', _dump_postgres)}", url]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=os.environ | {"PGTARGETSESSIONATTRS": "primary"})
