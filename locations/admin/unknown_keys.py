@@ -16,14 +16,15 @@ from locations.admin.confirming import ask
 from locations.admin.lists import ListAdmin
 from locations.admin.pages import may, page
 from locations.admin.widgets import LocationField
-from locations.models import Location, LocationKey, SiteVersion, UnknownKey
+from locations.models import Location, SiteVersion, UnknownKey
+from locations.services.retention import assigned_keys
 
 _LONGEST_CODE = 60
 
 
 def still_unknown() -> QuerySet[UnknownKey]:
-    """The retention sweep deletes the others only now and then."""
-    return UnknownKey.objects.exclude(folded__in=LocationKey.objects.values("folded"))
+    """Keys that were last seen in one login share their time, and assigning any of them answers that login."""
+    return UnknownKey.objects.exclude(seen_at__in=assigned_keys().values("seen_at"))
 
 
 @admin.register(UnknownKey)

@@ -44,7 +44,9 @@ def page(request: HttpRequest) -> HttpResponse:
         outcome = try_code(request.POST.get("code", ""), request.POST.get("form", ""), visitor, location, now)
     if isinstance(outcome, Redeemed):
         until = words.moment(outcome.until, visitor.place.zone, now)
-        response = render("redeemed", context | {"outcome": outcome, "until": until})
+        # An empty link keeps a gateway's signed query. A card's query would fill the used code in again.
+        back = {"has_balance_page": visitor.is_known, "start": "/" if "code" in request.GET else ""}
+        response = render("redeemed", context | back | {"outcome": outcome, "until": until})
         if _COOKIE in request.COOKIES:
             response.delete_cookie(_COOKIE)
         return response

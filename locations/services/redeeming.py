@@ -26,7 +26,7 @@ class Refusal(StrEnum):
     DISABLED = "This location is disabled. The voucher stays valid."
     NO_SERVICE = "The voucher's package names no service, and this location's gateway needs one. It stays valid."
     BLOCKED = "This device is blocked. The voucher stays valid."
-    HAS_PASS = "This device has a pass with time and volume left. The voucher stays valid."
+    HAS_PASS = "This device has a pass with time and volume left. The voucher stays valid. To use it now, end the pass."
 
 
 class VoucherRefused(Refused):

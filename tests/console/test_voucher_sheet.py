@@ -81,3 +81,10 @@ def test_other_roles_see_no_code(staff, role):
     assert {client.get(f"/admin/vouchers/batch/{batch.pk}/{page}/").status_code for page in ("sheet", "csv")} == {403}
     page = text(client.get(f"/admin/locations/voucherbatch/{batch.pk}/change/"))
     assert not any(words in page for words in ("Print cards", "Download CSV", *codes_of(batch)))
+
+
+@pytest.mark.parametrize("port", [None, 8080])
+def test_the_sheet_says_if_visitors_have_no_page_for_their_code(noc, settings, port):
+    settings.PORTAL_PORT = port
+    sheet = text(noc.get(f"/admin/vouchers/batch/{make_batch(1).pk}/sheet/"))
+    assert ("has it turned off" in sheet) == (port is None)

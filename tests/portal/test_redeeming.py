@@ -152,3 +152,10 @@ def test_requests_that_come_together(clock):
     assert [tap.status_code for tap in taps] == [200] * 4 and Pass.objects.count() == 1
     guesses = at_once(*[partial(claiming().send, WRONG, form) for _ in range(14)])
     assert sorted(guess.status_code for guess in guesses) == [400] * 10 + [429] * 4
+
+
+@pytest.mark.parametrize(("query", "link"), [("", ""), ("code=ACDE", "/")])
+def test_an_accepted_voucher_leads_back_to_the_balance_without_the_used_code(server, query, link):
+    throttled(server)
+    assert f'<a href="{link}">Back to the start</a>' in Browser(query=query).send(*vouchers()).text
+    assert "Data left 2 GiB" in Browser().read()

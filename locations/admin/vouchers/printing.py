@@ -80,6 +80,7 @@ def sheet(request: HttpRequest, pk: int) -> HttpResponse:
         "where": wording.where(batch, most=2),
         "last_day": batch.last_day and wording.day(batch.last_day),
         "portal": settings.PORTAL_URL,
+        "portal_port": settings.PORTAL_PORT,
         "part": part,
         "has_parts": len(parts) > 1,
         "following": next((one for one in parts if one.number > part.number), None),

@@ -67,7 +67,7 @@ class Command(ServiceCommand):
             *([_portal_line(portal_port, demo)] if portal_port else []),
             f"RADIUS:  {settings.RADIUS_HOST}, ports {settings.RADIUS_AUTH_PORT} and {settings.RADIUS_ACCT_PORT}",
             *([f"Try:     {sample.radclient_line()}"] if demo else []),
-            "Ctrl-C stops everything.",
+            "These addresses answer in a few seconds. Ctrl-C stops everything.",
         ]
         self.stdout.write("\n".join(lines))
         self.stdout.flush()
