@@ -76,7 +76,7 @@ def test_from_throttled_through_a_printed_card_to_full_speed(running, staff, set
         phone.new_ids()
         phone.service = phone.login((w.FRAMED_IP, bytes((127, 0, 0, 1)))).service
         assert (phone.service, phone.quota().grant[1]) == ("PREMIUM", 2 * 2**20)
-        page.goto(f"http://127.0.0.1:{port}/")
+        page.get_by_role("link", name="Back to the start").click()
         expect(page.get_by_text("You are online at full speed.")).to_be_visible()
         expect(page.get_by_text("2 GiB")).to_be_visible()
         assert complaints == [] and {url.partition("?")[0] for url in requests} == {f"http://127.0.0.1:{port}/"}

@@ -1,6 +1,7 @@
 """RADIUS from the gateway's side, written from the RFCs. It shares no code with the product, and so can check it."""
 
 import hmac
+import itertools
 import os
 import socket
 import struct
@@ -38,13 +39,17 @@ def _hidden(password, secret, authenticator):
     return b"".join(blocks[1:])
 
 
+# Counted, as a gateway does. A random one would now and then turn a repeated report into a retransmission.
+_identifiers = itertools.count()
+
+
 def request(code, pairs, *, secret=SECRET, ident=None, signed=None, tail=b""):
     """Encode a request from (key, value) pairs, then `tail` as it is. By default only accounting is unsigned."""
     is_accounting = code == ACCT_REQUEST
     vector = bytes(16) if is_accounting else os.urandom(16)
     body = b"".join(tlv(k, _hidden(v.encode(), secret, vector) if k == PASSWORD else v) for k, v in pairs) + tail
     signed = not is_accounting if signed is None else signed
-    head = struct.pack("!BBH", code, os.urandom(1)[0] if ident is None else ident, 20 + len(body) + 18 * signed)
+    head = struct.pack("!BBH", code, next(_identifiers) % 256 if ident is None else ident, 20 + len(body) + 18 * signed)
     if signed:
         body = tlv(SIGNATURE, hmac.digest(secret, head + vector + tlv(SIGNATURE, bytes(16)) + body, "md5")) + body
     return head + (md5(head + vector + body + secret).digest() if is_accounting else vector) + body
