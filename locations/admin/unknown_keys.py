@@ -17,14 +17,14 @@ from locations.admin.lists import ListAdmin
 from locations.admin.pages import may, page
 from locations.admin.widgets import LocationField
 from locations.models import Location, SiteVersion, UnknownKey
-from locations.services.retention import assigned_keys
+from locations.services.retention import answered_keys
 
 _LONGEST_CODE = 60
 
 
 def still_unknown() -> QuerySet[UnknownKey]:
-    """Keys that were last seen in one login share their time, and assigning any of them answers that login."""
-    return UnknownKey.objects.exclude(seen_at__in=assigned_keys().values("seen_at"))
+    """The retention sweep deletes the others only now and then."""
+    return UnknownKey.objects.exclude(pk__in=answered_keys())
 
 
 @admin.register(UnknownKey)

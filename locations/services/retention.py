@@ -38,15 +38,16 @@ def prune() -> int:
         + _delete(models.PrunedSession.objects.filter(pruned_at__lt=now - KEEP_FINGERPRINTS))
         + _delete(models.Tally.objects.filter(hour__lt=now - KEEP_TALLIES))
         + _delete(models.UnknownKey.objects.filter(seen_at__lt=now - KEEP_UNKNOWN_KEYS))
-        + models.UnknownKey.objects.filter(seen_at__in=assigned_keys().values("seen_at")).delete()[0]
+        + answered_keys().delete()[0]  # not in chunks, since the assigned key marks the others
         + _delete(models.CodeTries.objects.filter(ends_at__lt=now))
         + _delete(models.Heartbeat.objects.filter(at__lt=now - KEEP_HEARTBEATS))
     )
 
 
-def assigned_keys() -> QuerySet[models.UnknownKey]:
-    """Those that a location has been given since they were seen."""
-    return models.UnknownKey.objects.filter(folded__in=models.LocationKey.objects.values("folded"))
+def answered_keys() -> QuerySet[models.UnknownKey]:
+    """Keys that were last seen in one login share their time, and assigning any of them answers that login."""
+    assigned = models.UnknownKey.objects.filter(folded__in=models.LocationKey.objects.values("folded"))
+    return models.UnknownKey.objects.filter(seen_at__in=assigned.values("seen_at"))
 
 
 def _delete(query: QuerySet[Any]) -> int:

@@ -13,11 +13,9 @@ from pathlib import Path
 
 import psycopg
 
-from tests.support.forking import ForkedCommand, can_fork
+from tests.support.forking import ROOT, ForkedCommand, can_fork
 from tests.support.tools import eventually, free_port, need
 from tests.support.wire import Server
-
-ROOT = Path(__file__).resolve().parents[2]
 
 
 def end(process, how=signal.SIGTERM):

@@ -7,9 +7,9 @@ from typing import Any
 
 from django.db import DEFAULT_DB_ALIAS
 
+from locations.command_line.base import ServiceCommand
 from locations.command_line.output import check_replaceable, standard_output, whole_file
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
 from macportal.backup import archive
 from macportal.backup.progress import Progress
 from macportal.backup.source import snapshot

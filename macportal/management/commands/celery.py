@@ -4,8 +4,8 @@ import warnings
 from argparse import ArgumentParser
 from typing import Any
 
+from locations.command_line.base import ServiceCommand
 from locations.database.encoding import require_utf8_if_up
-from locations.management.base import ServiceCommand
 
 logger = logging.getLogger(__name__)
 

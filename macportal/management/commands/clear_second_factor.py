@@ -4,8 +4,8 @@ from typing import Any
 from django.conf import settings
 from django.contrib.auth.models import User
 
+from locations.command_line.base import ServiceCommand, command_line_actor
 from locations.errors import Refused
-from locations.management.base import ServiceCommand, command_line_actor
 from macportal.signin import factors
 
 

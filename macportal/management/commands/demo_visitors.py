@@ -2,7 +2,7 @@ import signal
 from argparse import ArgumentParser
 from typing import Any
 
-from locations.management.base import ServiceCommand
+from locations.command_line.base import ServiceCommand
 from locations.services.snapshot import current_site
 from macportal import demo
 from macportal.demo.live import LiveSite

@@ -5,8 +5,8 @@ from typing import Any
 from django.conf import settings
 from django.db import DEFAULT_DB_ALIAS, connections
 
+from locations.command_line.base import ServiceCommand
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
 from macportal import environment
 from macportal.backup.damaged import load_even_if_damaged
 from macportal.backup.progress import Progress

@@ -5,9 +5,9 @@ from typing import Any
 
 from django.conf import settings
 
+from locations.command_line.base import ServiceCommand
 from locations.database.encoding import require_utf8_if_up
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
 from macportal.portal_server import limit_patience
 from macportal.supervisor import child_environment
 from radiusworker.ports import bound_socket

@@ -2,8 +2,8 @@ import sys
 from argparse import ArgumentParser
 from typing import Any
 
+from locations.command_line.base import ServiceCommand
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
 from macportal.backup import archive
 from macportal.backup.damaged import load_even_if_damaged
 from macportal.backup.progress import Progress

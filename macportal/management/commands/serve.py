@@ -12,8 +12,8 @@ from django.contrib.auth.models import User
 from django.core.management import call_command
 from django.db import connection
 
+from locations.command_line.base import ServiceCommand
 from locations.errors import Refused
-from locations.management.base import ServiceCommand
 from macportal import demo as sample
 from macportal.supervisor import Part, Supervisor, child_environment
 from radiusworker.ports import bound_socket

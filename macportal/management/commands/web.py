@@ -5,8 +5,8 @@ from typing import Any
 
 from django.conf import settings
 
+from locations.command_line.base import ServiceCommand
 from locations.database.encoding import require_utf8_if_up
-from locations.management.base import ServiceCommand
 from macportal import gunicorn_settings
 from radiusworker.ports import bound_socket
 
