@@ -3,38 +3,12 @@
 import random
 
 import pytest
-from msgspec.structs import replace
 
 from locations.policy.abilities import HOTSPOT, SERVICE_SESSIONS, SINGLE_SESSION
-from locations.policy.vocabulary import DisconnectCause, Kind, Reason
-from tests.policy.world import DAY, HOUR, INTERIM, LIBRARY, MIB, OTHER_BNG, START, STOP, TIME, VOLUME, World
+from locations.policy.vocabulary import DisconnectCause, Reason
+from tests.policy.world import DAY, HOUR, INTERIM, LIBRARY, MIB, OTHER_BNG, START, STOP, TIME, VOLUME, Hotspot, World
 
 SLOW = {"fair_use_download": 512_000}
-
-
-class Hotspot(World):
-    """Its packets carry Event-Timestamps. By default it is an access point, which cannot limit volume."""
-
-    def __init__(self, abilities=None, **terms):
-        super().__init__(**{"service": ""} | terms)
-        self.abilities = abilities or replace(HOTSPOT, limit_volume=False)
-
-    def send(self, kind, session_id, **fields):
-        stamp = 0 if kind is Kind.LOGIN else int(self.now.timestamp())
-        return super().send(kind, session_id, **{"abilities": self.abilities, "stamp": stamp} | fields)
-
-    def join(self, id="A", **fields):
-        decision = self.login("", **fields)
-        self.access(START, id=id, **fields)
-        return decision
-
-    def use(self, kind, seconds, volume, **fields):
-        self.wait(seconds)
-        return self.access(kind, seconds, volume, **fields)
-
-    @property
-    def causes(self):
-        return [kick.cause for kick in self.kicks]
 
 
 def test_a_login_gets_the_whole_balance_whatever_the_largest_grant():

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 from msgspec.structs import replace
 
 from locations.policy import balances
+from locations.policy.abilities import HOTSPOT
 from locations.policy.decide import decide
 from locations.policy.hours import parse_hours
 from locations.policy.messages import Request
@@ -132,6 +133,31 @@ class World:
     @property
     def open_ids(self):
         return {session.session_id for session in self.sessions.values() if session.is_open(self.now)}
+
+
+class Hotspot(World):
+    """Its packets carry Event-Timestamps. By default it is an access point, which cannot limit volume."""
+
+    def __init__(self, abilities=None, **terms):
+        super().__init__(**{"service": ""} | terms)
+        self.abilities = abilities or replace(HOTSPOT, limit_volume=False)
+
+    def send(self, kind, session_id, **fields):
+        stamp = 0 if kind is Kind.LOGIN else int(self.now.timestamp())
+        return super().send(kind, session_id, **{"abilities": self.abilities, "stamp": stamp} | fields)
+
+    def join(self, id="A", **fields):
+        decision = self.login("", **fields)
+        self.access(START, id=id, **fields)
+        return decision
+
+    def use(self, kind, seconds, volume, **fields):
+        self.wait(seconds)
+        return self.access(kind, seconds, volume, **fields)
+
+    @property
+    def causes(self):
+        return [kick.cause for kick in self.kicks]
 
 
 def connected(**options):

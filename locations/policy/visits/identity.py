@@ -12,6 +12,9 @@ from locations.policy.visits.counters import SLACK
 from locations.policy.visits.working import WorkingCopy
 from locations.policy.vocabulary import Kind
 
+# For this many seconds the worker knows a retransmission by its bytes, so a report that gets here is another packet.
+_RETRANSMISSIONS_KNOWN_FOR = 30
+
 
 def is_known_here(session: SessionState, request: Request) -> bool:
     """Whether the session is at the packet's NAS, or was once reported from there."""
@@ -59,9 +62,14 @@ def _among_nases(work: WorkingCopy, here: list[SessionState]) -> SessionState | 
 def _meant(work: WorkingCopy, here: list[SessionState]) -> SessionState:
     """Which of the sessions that have had one id a report belongs to. They come newest first."""
     request = work.request
+    if _ends_at_once(work, here[0]):
+        return here[0]
+    here = [s for s in here if s is here[0] or not _has_outrun_stop(request, s)]
     stamped = [s for s in here if counters.share_a_clock(s, request)]
     if repeated := next((s for s in stamped if s.stamp == request.stamp and _repeats(request, s)), None):
         return repeated
+    if running := next((s for s in stamped if _began_with(request, s)), None):
+        return running
     if stamped and (request.acct_time or request.kind is Kind.START):
         nearest = min(stamped, key=lambda s: (abs(counters.began_apart(s, request)), not _repeats(request, s)))
         apart = counters.began_apart(nearest, request)
@@ -73,6 +81,24 @@ def _meant(work: WorkingCopy, here: list[SessionState]) -> SessionState:
         at = here.index(nearest)
         here = [s for s in (here[at:] if apart < 0 else here[:at]) if s not in stamped] or [nearest]
     return next((s for s, older in pairwise(here) if not _is_of_older(work, s, older)), here[-1])
+
+
+def _ends_at_once(work: WorkingCopy, session: SessionState) -> bool:
+    """Whether it is the Stop of a session that has only just started, though an earlier one may have had the same."""
+    request = work.request
+    is_awaited = request.kind is Kind.STOP and not (request.delay or session.has_usage or session.marks & STOP_HEARD)
+    is_its_own = counters.share_a_clock(session, request) and request.beginning == request.stamp == session.stamp
+    return is_awaited and is_its_own and work.now <= counters.reached(session, _RETRANSMISSIONS_KNOWN_FOR)
+
+
+def _has_outrun_stop(request: Request, session: SessionState) -> bool:
+    return _is_after_stop(request, session) and request.acct_time > session.acct_time
+
+
+def _began_with(request: Request, session: SessionState) -> bool:
+    """Whether they began together, but for rounding, and the report is from later on, when older ones had ended."""
+    apart = counters.began_apart(session, request)
+    return abs(apart) <= 1 and request.acct_time > 0 and request.acct_time + apart > 0
 
 
 def _is_of_older(work: WorkingCopy, session: SessionState, older: SessionState) -> bool:
@@ -94,8 +120,11 @@ def _repeats(request: Request, session: SessionState) -> bool:
 
 def _is_stamped_after_stop(request: Request, session: SessionState) -> bool:
     """Sessions of under a second may all have the same counters. Then only their timestamps tell them apart."""
-    is_comparable = not request.acct_time and session.marks & STOP_HEARD and counters.share_a_clock(session, request)
-    return bool(is_comparable) and request.stamp > session.stamp
+    return not request.acct_time and _is_after_stop(request, session)
+
+
+def _is_after_stop(request: Request, session: SessionState) -> bool:
+    return session.marks & STOP_HEARD > 0 and counters.share_a_clock(session, request) and request.stamp > session.stamp
 
 
 def _continued(work: WorkingCopy, elsewhere: list[SessionState]) -> SessionState | None:
@@ -143,11 +172,13 @@ def begins_again(work: WorkingCopy, session: SessionState) -> bool:
         access = work.parent(session)
         return access is not None and access.is_stopped and access.marks & session.marks & ASKED_AGAIN > 0
     # The new session's Start is lost or late.
-    if not (request.acct_time and counters.began_after(session, request)):
+    if not (request.acct_time and counters.share_a_clock(session, request)):
         return False
     if session.marks & STOP_HEARD:
-        return (request.acct_time, request.acct_volume) != (session.acct_time, session.acct_volume)
-    return session.marks & ASKED_AGAIN > 0 and request.acct_time < session.acct_time
+        is_repeat = (request.acct_time, request.acct_volume) == (session.acct_time, session.acct_volume)
+        return request.beginning >= session.stamp and not is_repeat
+    has_asked = session.marks & ASKED_AGAIN > 0
+    return has_asked and counters.began_after(session, request) and request.acct_time < session.acct_time
 
 
 def _is_dropped_reentry(session: SessionState) -> bool:
@@ -159,7 +190,8 @@ def _is_fresh_start(work: WorkingCopy, session: SessionState) -> bool:
     request = work.request
     if counters.share_a_clock(session, request):
         if session.marks & STOP_HEARD and request.beginning >= session.stamp:
-            return True
+            # A session of under a second has one timestamp throughout, which a retry of its Start has too.
+            return not (request.delay and counters.began_apart(session, request) == 0)
         if work.has_ended(session) and counters.began_after(session, request):
             return True
         if _is_dropped_reentry(session) and not request.delay and request.beginning >= session.stamp:
