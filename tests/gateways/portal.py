@@ -66,8 +66,10 @@ class Portal:
 
         def agree():
             counted = self.wire.total(mac)
-            assert sorted(filter(any, self.visits(mac))) == sorted(filter(any, self.wire.visits(mac)))
-            assert self.left(mac) == (max(given.seconds - counted.seconds, 0), max(given.octets - counted.octets, 0))
+            ours, theirs = (sorted(filter(any, visits)) for visits in (self.visits(mac), self.wire.visits(mac)))
+            assert ours == theirs, f"{mac} was charged {ours}, but the gateway counted {theirs}"
+            left, due = self.left(mac), (max(given.seconds - counted.seconds, 0), max(given.octets - counted.octets, 0))
+            assert left == due, f"{mac} has {left} left, and should have {due}"
             return counted
 
         return soon(agree)

@@ -8,7 +8,8 @@ from tests.gateways.recording import Use, use_in
 from tests.gateways.wifi import DISCONNECT_PORT, SSID, AccessPoint, WifiPhone
 from tests.support import wire as w
 
-PACKAGE, BRIEF_PACKAGE = Use(3600, 1_000_000), Use(10, 1_000_000)
+# The brief one ends before the first update, so hostapd's timer comes before any Disconnect.
+PACKAGE, BRIEF_PACKAGE = Use(3600, 1_000_000), Use(4, 1_000_000)
 TERMINATE_CAUSE, TIMED_OUT, ALREADY_GONE = 49, 5, (w.DISCONNECT_NAK, 503)
 HEAVY, BLOCKED, BRIEF, STAFF = (f"02:00:00:00:aa:0{number}" for number in range(1, 5))
 SITE = f"""
@@ -150,9 +151,11 @@ STORIES = {
 }
 
 
-def test_phones_on_hostapd(namespace, portal, tmp_path):
+def test_phones_on_hostapd(namespace, installation, portal, tmp_path):
     """One test, since a boot is slow. The phones act at once, since each mostly waits for hostapd's cache."""
     guest = Guest(namespace, tmp_path, radios=1 + len(STORIES))
+    # On a busy machine a phone joins several times in a second. Sums are then exact only if reports keep their order.
+    installation.environment["RADIUS_PROCESSES"] = "1"
     portal.start(SITE, TAP, DISCONNECT_PORT)
     guest.wait_for_boot()
     access_point = AccessPoint(guest, portal.server)
