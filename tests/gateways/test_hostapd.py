@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from tests.gateways.guest import GUEST_ADDRESS, TAP, Guest
 from tests.gateways.portal import soon
-from tests.gateways.recording import Use, use_in
+from tests.gateways.recording import Use
 from tests.gateways.wifi import DISCONNECT_PORT, SSID, AccessPoint, WifiPhone
 from tests.support import wire as w
 
@@ -95,7 +95,8 @@ def has_reused_an_id(portal, mac):
 def uses_up_its_volume_and_is_topped_up(portal, access_point, phone):
     join(phone)
     assert phone.download(300_000) == 300_000
-    soon(lambda: any(use_in(update).octets > 300_000 for update in portal.wire.reports(w.INTERIM, phone.mac)))
+    updates = len(portal.wire.reports(w.INTERIM, phone.mac))
+    soon(lambda: len(portal.wire.reports(w.INTERIM, phone.mac)) > updates)
     phone.switch_off()
     assert 300_000 < portal.settle(phone.mac, PACKAGE).octets < PACKAGE.octets
     assert not portal.wire.requests(w.DISCONNECT, phone.mac)

@@ -56,10 +56,18 @@ class WifiPhone:
         network = f'ssid="{SSID}"\nkey_mgmt=NONE\nscan_freq=2412\ndisabled=1'
         guest.write(f"/{self._interface}.conf", f"ctrl_interface=/tmp/phones\nnetwork={{\n{network}\n}}")
         guest.spawn(f"{self._inside} wpa_supplicant -t -i {self._interface} -c /{self._interface}.conf")
+        self._control = f"{self._inside} wpa_cli -p /tmp/phones -i {self._interface}"
         eventually(lambda: self._tell("ping"), 120)
+        self._rejoin_when_lost()
+
+    def _rejoin_when_lost(self):
+        """On a busy machine the access point's driver can lose a phone, which goes on thinking that it has joined."""
+        is_listed = f"iw dev wlan0 station get {self.mac} | grep -q authorized:.*yes"
+        rejoin = f"{self._control} status | grep -q =COMPLETED && {self._control} reassociate"
+        self._guest.spawn(f"sh -c 'while sleep 10; do {is_listed} || {{ {rejoin}; }}; done 2>/dev/null'")
 
     def _tell(self, command):
-        return self._guest.run(f"{self._inside} wpa_cli -p /tmp/phones -i {self._interface} {command}")
+        return self._guest.run(f"{self._control} {command}")
 
     def switch_on(self):
         """From now on it joins whenever it can. This also ends the pause that it takes after being refused."""
