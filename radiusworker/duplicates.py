@@ -5,7 +5,9 @@ from hashlib import md5
 
 from msgspec import Struct
 
-KEEP_SECONDS = 30
+from locations.policy.messages import RETRANSMISSIONS_KNOWN_FOR
+
+KEEP_SECONDS = RETRANSMISSIONS_KNOWN_FOR
 # About 50 MB. Past it the oldest go early, and their retransmissions are decided again: meters only rise.
 MAX_ANSWERS = 200_000
 MAX_BYTES = 25 * 2**20

@@ -13,6 +13,8 @@ from locations.policy.site import Client, Place
 from locations.policy.state import Balance, SessionKey, SessionState
 from locations.policy.vocabulary import ACCEPTS, DisconnectCause, Kind, Outcome, Reason
 
+# For this many seconds the worker knows a retransmission by its bytes, and answers it without asking the policy.
+RETRANSMISSIONS_KNOWN_FOR = 30
 _ACCESS_KINDS = frozenset({Kind.LOGIN, Kind.QUOTA})
 
 

@@ -5,15 +5,12 @@ Where a packet could mean two things, these rules choose the reading that cannot
 
 from itertools import pairwise, takewhile
 
-from locations.policy.messages import Request
+from locations.policy.messages import RETRANSMISSIONS_KNOWN_FOR, Request
 from locations.policy.state import ASKED_AGAIN, DISCONNECTED, STARTED_AGAIN, STOP_HEARD, SessionState
 from locations.policy.visits import counters
 from locations.policy.visits.counters import SLACK
 from locations.policy.visits.working import WorkingCopy
 from locations.policy.vocabulary import Kind
-
-# For this many seconds the worker knows a retransmission by its bytes, so a report that gets here is another packet.
-_RETRANSMISSIONS_KNOWN_FOR = 30
 
 
 def is_known_here(session: SessionState, request: Request) -> bool:
@@ -88,7 +85,7 @@ def _ends_at_once(work: WorkingCopy, session: SessionState) -> bool:
     request = work.request
     is_awaited = request.kind is Kind.STOP and not (request.delay or session.has_usage or session.marks & STOP_HEARD)
     is_its_own = counters.share_a_clock(session, request) and request.beginning == request.stamp == session.stamp
-    return is_awaited and is_its_own and work.now <= counters.reached(session, _RETRANSMISSIONS_KNOWN_FOR)
+    return is_awaited and is_its_own and work.now <= counters.reached(session, RETRANSMISSIONS_KNOWN_FOR)
 
 
 def _has_outrun_stop(request: Request, session: SessionState) -> bool:
